@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+TESTS = Path(__file__).parent
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Read a file of values computed with R."""
+    return lambda name, **options: pd.read_csv(TESTS / "reference" / name, **options)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of other people's data and results, which the project may not ship."""
+    folder = Path(os.environ.get("GRLIT_SHARED", TESTS.parents[1] / "shared"))
+    if not folder.is_dir():
+        pytest.skip("needs third-party data that is not shipped: set GRLIT_SHARED to its folder")
+    return folder
+
+
+@pytest.fixture
+def table():
+    """100 rows, 8 standard normal columns, and y = x0 + x1 + noise."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((100, 8))).add_prefix("x")
+    return X, (X.x0 + X.x1 + 0.5 * rng.standard_normal(100)).rename("y")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
