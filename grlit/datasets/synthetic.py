@@ -51,7 +51,7 @@ def make_regression(
     check_number("noise", noise)
     if np.ndim(coef) == 0:
         check_number("coef", coef, 0, p, integer=True)
-        leading = np.ones(coef)
+        leading: Floats = np.ones(coef)
     else:
         leading = as_table(coef, "coef", allow_vector=True).values.ravel()
     if len(leading) > p or not np.isfinite(leading).all():
@@ -100,7 +100,8 @@ def contaminate(
     table, rng = as_table(X, allow_vector=True), as_rng(random_state)
     cells = table.values.copy()
     n, p = cells.shape
-    centre, scale = np.zeros(p), np.ones(p)
+    centre: Floats = np.zeros(p)
+    scale: Floats = np.ones(p)
     if relative:
         units = locate(cells)
         centre, scale = units.centre, np.where(units.scale > 0, units.scale, 1)

@@ -52,6 +52,9 @@ def _refuse_gaps(estimator: Any, values: Floats, names: pd.Index, name: str = "X
 # %% ../../nbs/support/inputs/02_rows.ipynb #5b3b7180
 def check_first(estimator: Any, X: TableLike) -> Table:
     """Read the table that an estimator is fitted to, and note its columns on the estimator."""
+    # If this fit fails, an earlier one's results must not be paired with the new columns.
+    for name in [name for name in vars(estimator) if name.endswith("_")]:
+        delattr(estimator, name)
     table = as_table(X)
     columns = table.columns
     if columns is not None and columns.has_duplicates:
@@ -60,8 +63,6 @@ def check_first(estimator: Any, X: TableLike) -> Table:
     estimator.n_features_in_, estimator._columns = table.values.shape[1], columns
     if columns is not None and columns.inferred_type == "string":
         estimator.feature_names_in_ = columns.to_numpy(dtype=object)
-    else:
-        vars(estimator).pop("feature_names_in_", None)
     return table
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #0a5d4683

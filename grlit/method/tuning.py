@@ -69,12 +69,14 @@ def tune_kappa(
     folds: Sequence[Fold], n: int, row_products: Floats | None = None, n_jobs: int | None = None
 ) -> Curve:
     """Cross-validate the ridge penalty. `row_products` is W Wᵀ, if the folds share one W."""
-    kappas = (1 + folds[0].train.W.shape[1] / n) * _KAPPAS
+    p = folds[0].train.W.shape[1]
+    kappas = (1 + p / n) * _KAPPAS
 
     def errors(stretch: Floats, k: int) -> Floats:
         return folds[k].test.error(ridge_fits(folds[k], stretch, row_products))
 
-    return _search([kappas[:29], kappas[29:]], errors, folds, n_jobs)
+    stretches = [kappas[:29], kappas[29:]] if n > p else [kappas[_KAPPAS > 4]]
+    return _search(stretches, errors, folds, n_jobs)
 
 # %% ../../nbs/method/06_tuning.ipynb #29de657f
 _STEPS = np.linspace(0, 1, 50)
