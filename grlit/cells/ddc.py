@@ -31,7 +31,7 @@ def _margin(column: Floats) -> tuple[float, float, bool]:
     centre = location(cells, work)
     if len(levels) > 3 and (spread := scale(cells - centre, work)) > 0:
         return centre, spread, True
-    centre = np.quantile(cells, 0.5, method="lower")
+    centre = float(np.quantile(cells, 0.5, method="lower"))
     others = np.abs(cells[cells != centre] - centre)
     if not len(others):
         return centre, np.inf, False  # no finite cell can deviate from a constant column

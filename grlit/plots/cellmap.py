@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, YAxis
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from sklearn.utils.validation import check_is_fitted
@@ -56,7 +56,7 @@ def _positions(labels: pd.Index, wanted: Iterable[Any] | None, name: str) -> Int
     if len(chosen) == len(labels) and pd.api.types.infer_dtype(chosen) == "boolean":
         if isinstance(wanted, pd.Series) and not wanted.index.equals(labels):
             raise ValueError(f"The mask given as {name} must have the table's labels, in order.")
-        positions = np.flatnonzero(chosen)
+        positions = np.flatnonzero(np.array(chosen))
     elif unknown := [label for label in chosen if label not in labels]:
         raise ValueError(f"{name} names {listing(unknown)}, but the table has {listing(labels)}.")
     else:
@@ -90,7 +90,7 @@ def _label(axis: Axis, labels: pd.Index, inches: float) -> None:
     pitch = 72 * max(inches, 0.5) / len(labels) / 1.1
     step = int(np.ceil(SMALLEST_FONT / pitch))
     texts, size = [str(label) for label in labels[::step]], min(9, pitch * step)
-    upright = axis.axis_name == "y" or 0.7 * size * max(map(len, texts)) < pitch * step
+    upright = isinstance(axis, YAxis) or 0.7 * size * max(map(len, texts)) < pitch * step
     ticks = np.arange(0, len(labels), step)
     axis.set_ticks(ticks, texts, fontsize=size, rotation=0 if upright else 90, **LITERAL)
 
@@ -99,11 +99,11 @@ def _frame(ax: Axes | None, shades: pd.DataFrame) -> Axes:
     """Label and rule the axes for a table, or make a figure in which its labels fit."""
     n, p = shades.shape
     left, top = (0.06 * max(len(str(label)) for label in labels) for labels in shades.axes)
-    width, height = np.clip(0.097 * np.array([p, n]), (4.5, 1.5), 11)
+    width, height = np.clip(0.097 * np.array([p, n]), (4.5, min(0.4 + 0.16 * n, 3.5)), 11)
     if ax is None:
         ax = axes_or_new(None, (width + left + 0.5, height + top + 0.7))
     else:
-        width, height = ax.get_window_extent().size / ax.figure.dpi - (left, top)
+        width, height = np.array(ax.get_window_extent().size) / ax.figure.dpi - (left, top)
     ax.tick_params(top=False, labeltop=True, labelbottom=False, length=0, pad=2)
     _label(ax.xaxis, shades.columns, width)
     _label(ax.yaxis, shades.index, height)

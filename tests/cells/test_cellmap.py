@@ -1,0 +1,81 @@
+from itertools import pairwise
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+
+from grlit import DDC
+from grlit.plots import plot_cellmap
+
+
+def colour(ax, row, column):
+    """Name the colour that is drawn at the middle of a cell."""
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba()).astype(int)
+    x, y = ax.transData.transform((column, row))
+    red, _, blue, _ = pixels[int(len(pixels) - y), int(x)]
+    if red == blue:
+        return "white" if red == 255 else "grey"
+    return "red" if red > blue else "blue"
+
+
+def uniform(n, p):
+    return pd.DataFrame(np.random.default_rng(0).uniform(size=(n, p))).add_prefix("gene_")
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_high_is_red_low_is_blue_and_missing_is_grey(transpose):
+    X = uniform(40, 4)
+    X.iloc[2] = 50, -np.inf, np.nan, 0.5
+    ax = plot_cellmap(DDC().fit(X), transpose=transpose)
+    drawn = [colour(ax, *((j, 2) if transpose else (2, j))) for j in range(4)]
+    assert drawn == ["red", "blue", "grey", "white"]
+
+
+def test_probabilities_are_cut_at_the_threshold():
+    model = SimpleNamespace(
+        cell_proba_=np.array([[0.9, 0.6, 0.1, 1]]), cell_residuals_=np.array([[4, -1, 9, np.nan]])
+    )
+    for threshold, second in [(0.5, "blue"), (0.8, "white")]:
+        ax = plot_cellmap(model, threshold=threshold)
+        assert [colour(ax, 0, j) for j in range(4)] == ["red", second, "white", "grey"]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_labels_never_overlap_and_all_fit_by_default(own_axes):
+    ax = plot_cellmap(DDC().fit(uniform(78, 100)), ax=plt.subplots()[1] if own_axes else None)
+    ax.figure.canvas.draw()
+    for labels, count in [(ax.get_xticklabels(), 100), (ax.get_yticklabels(), 78)]:
+        assert own_axes or len(labels) == count
+        assert min(label.get_fontsize() for label in labels) >= 6
+        boxes = [label.get_window_extent().padded(-0.5) for label in labels]
+        assert not any(a.overlaps(b) for a, b in pairwise(boxes))
+
+
+def test_names_are_shown_as_typed_and_select_a_part():
+    X = uniform(40, 3).set_axis([r"$\nonsense$", "é <b>", "_x"], axis=1)
+    X.iloc[9, 0] = 50
+    ax = plot_cellmap(DDC().fit(X), rows=[9, 3], columns=["_x", r"$\nonsense$"])
+    assert colour(ax, 0, 1) == "red"
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["_x", r"$\nonsense$"]
+    assert len(plot_cellmap(DDC().fit(X), rows=X.index < 5).get_yticklabels()) == 5
+
+
+def test_one_wrong_cell_in_a_long_table_stays_visible():
+    X = uniform(20_000, 2)
+    X.iloc[12_345, 1] = 50
+    pixels = plot_cellmap(DDC().fit(X)).images[0].get_array()
+    assert len(pixels) <= 400 and np.sum(pixels[..., 0] > pixels[..., 2]) == 1
+
+
+def test_bad_input_is_named():
+    X = uniform(20, 3)
+    with pytest.raises(NotFittedError):
+        plot_cellmap(DDC())
+    with pytest.raises(TypeError, match=r"DDC\(\).fit\(X\)"):
+        plot_cellmap(X)
+    with pytest.raises(ValueError, match="'absent'"):
+        plot_cellmap(DDC().fit(X), columns=["absent"])
