@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from grlit.arrays import Floats, Ints, Seed, Split, TableLike
 from grlit.base import SparseLinearModel
@@ -25,6 +26,7 @@ from grlit.method.pairwise import CORRELATIONS, pairwise_losses
 from grlit.method.path import PathSolver, largest_penalty
 from grlit.method.pn import sorted_pn
 from grlit.method.scale import sorted_mad, sorted_qn
+from grlit.method.summary import gather, summarise
 from grlit.method.tuning import lambda_grid, tune_kappa, tune_lambda
 from grlit.method.units import Units, locate
 
@@ -171,8 +173,31 @@ class GRALasso(SparseLinearModel):
         b = self._fit_path(data, columns, full, folds, weights, n_jobs)
         self.weights_ = np.full(p, np.inf)
         self.weights_[columns] = weights[0]
-        self._fit_units(data, b)
+        self._evidence = gather(data, full, columns, b, self._fit_units(data, b), self)
         return self
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Give each selected column an unpenalised estimate, a standard error and an interval.
+
+        The intervals assume independent rows, jointly normal columns, and cells that are missing
+        completely at random, if at all. They ignore that the same data selected the columns, and
+        they ignore the bias from wrong cells and from skewed columns.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            One row for each selected column, in the data's units. ``coef`` is the penalised
+            coefficient. ``estimate`` is the fit on these columns alone, with no penalty and no
+            constraints; ``std_error``, ``lower`` and ``upper`` belong to it. Where the data cannot
+            tell columns apart, it is NaN and the interval is infinite, with a warning.
+        """
+        names = self.selected_
+        return summarise(self._evidence, names, self.coef_[self.support_], level)
 
     def _check_options(self) -> None:
         check_number("lam", self.lam, optional=True)
@@ -263,7 +288,7 @@ class GRALasso(SparseLinearModel):
         statistic = SCALES[self.scale]
         return locate(data.X, statistic, columns), locate(data.y[:, None], statistic)
 
-    def _fit_units(self, data: Training, b: Floats) -> None:
+    def _fit_units(self, data: Training, b: Floats) -> tuple[Units, Units]:
         """Step 4: return to the data's units."""
         selected = np.flatnonzero(b)
         x, y = self._locate(data, selected)
@@ -271,3 +296,4 @@ class GRALasso(SparseLinearModel):
         self.coef_[selected], self._fill[selected] = b[selected] * _unit_ratios(x, y), x.centre
         intercept = y.centre[0] - x.centre @ self.coef_[selected]
         self.intercept_ = float(intercept) if self.fit_intercept else 0.0
+        return x, y
