@@ -21,7 +21,7 @@ from grlit.inputs.table import listing
 from grlit.method.loss import Loss
 from grlit.method.pairwise import PAIRWISE, _repaired
 from grlit.method.units import Units
-from grlit.method.variance import default_variance, integrated_variance
+from grlit.method.variance import default_variance, flip_variance, integrated_variance, rank_bias
 
 # %% ../../nbs/method/10_summary.ipynb #fdccaf0b
 @dataclass(frozen=True)
@@ -76,25 +76,31 @@ def _invert(R: Floats) -> tuple[Floats, Bools]:
     return inverse, np.sum(vectors[:, ~kept] ** 2, axis=1) < 1e-8
 
 # %% ../../nbs/method/10_summary.ipynb #8a7d0a15
-def _estimates(evidence: Evidence) -> tuple[Floats, Floats]:
-    """Return the unpenalised estimates and their standard errors: NaN and inf where unknown."""
-    R, overlap, k = evidence.R, evidence.overlap, len(evidence.ratios)
-    if R is None:
-        return np.full(k, np.nan), np.full(k, np.inf)
-    options = evidence.correlation, evidence.scale
-    R = _repaired(R if overlap is None else _unshrunk(R, overlap, evidence.correlation))
-    inverse, known = _invert(R[1:, 1:])
+def _standard_errors(evidence: Evidence, R: Floats, inverse: Floats) -> Floats:
+    """Return the standard errors on the correlation scale."""
+    n, overlap, options = evidence.n, evidence.overlap, (evidence.correlation, evidence.scale)
     if overlap is None and options == ("gaussian", "qn"):
         variance = default_variance(R, inverse)
     else:
-        observed = np.ones(k + 1) if overlap is None else overlap.diagonal()
+        observed = np.ones(len(R)) if overlap is None else overlap.diagonal()
         variance = integrated_variance(R, inverse, observed, *options)
-    b, error = inverse @ R[0, 1:], np.sqrt(variance / (evidence.n - k - 1))
-    return np.where(known, b * evidence.ratios, np.nan), np.where(
-        known, error * evidence.ratios, np.inf
-    )
+    variance += (inverse @ R[0, 1:]) ** 2 * flip_variance(R[0, 1:], n, evidence.scale)
+    bias = rank_bias(R, inverse, n) if evidence.correlation == "gaussian" else 0
+    return np.sqrt(variance / (n - len(R)) + bias**2)
 
 # %% ../../nbs/method/10_summary.ipynb #2e05cec8
+def _estimates(evidence: Evidence) -> tuple[Floats, Floats]:
+    """Return the unpenalised estimates and their standard errors: NaN and inf where unknown."""
+    R, overlap, ratios = evidence.R, evidence.overlap, evidence.ratios
+    if R is None:
+        return np.full_like(ratios, np.nan), np.full_like(ratios, np.inf)
+    R = _repaired(R if overlap is None else _unshrunk(R, overlap, evidence.correlation))
+    inverse, known = _invert(R[1:, 1:])
+    estimate = np.where(known, inverse @ R[0, 1:], np.nan)
+    error = np.where(known, _standard_errors(evidence, R, inverse), np.inf)
+    return estimate * ratios, error * ratios
+
+# %% ../../nbs/method/10_summary.ipynb #ca16d182
 def interval_table(
     names: list[Any], coef: Floats, estimate: Floats, error: Floats, level: float, df: float
 ) -> pd.DataFrame:
@@ -106,7 +112,7 @@ def interval_table(
     table |= {"lower": centre - margin, "upper": centre + margin}
     return pd.DataFrame(table, index=pd.Index(names, name="column", tupleize_cols=False))
 
-# %% ../../nbs/method/10_summary.ipynb #ca16d182
+# %% ../../nbs/method/10_summary.ipynb #12de2bdc
 def summarise(evidence: Evidence, names: list[Any], coef: Floats, level: float) -> pd.DataFrame:
     """Return the summary of the selected columns, and warn of those that get no estimate."""
     estimate, error = _estimates(evidence)

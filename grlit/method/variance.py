@@ -13,30 +13,35 @@ from grlit.arrays import Floats, blocks
 from grlit.method.loss import square_root
 
 # %% ../../nbs/method/09_variance.ipynb #2bbb14d3
-def scale_influence(z: Floats, scale: str) -> Floats:
-    """Return the influence of standard normal cells on the logarithm of Qn, Pn or the MAD."""
+def _window(scale: str) -> tuple[float, float, float]:
+    """Return the share that a scale's window holds, its normal quantile q, and q φ(q)."""
     share = 0.25 if scale == "qn" else 0.5
     q = ndtri((1 + share) / 2)
-    slope = q * np.exp(-(q**2) / 2) / np.sqrt(2 * np.pi)
+    return share, q, q * np.exp(-(q**2) / 2) / np.sqrt(2 * np.pi)
+
+# %% ../../nbs/method/09_variance.ipynb #d36ec649
+def scale_influence(z: Floats, scale: str) -> Floats:
+    """Return the influence of standard normal cells on the logarithm of Qn, Pn or the MAD."""
+    share, q, slope = _window(scale)
     if scale == "mad":
         return (share - (np.abs(z) <= q)) / (2 * slope)
     return (share - ndtr(z + np.sqrt(2) * q) + ndtr(z - np.sqrt(2) * q)) / slope
 
-# %% ../../nbs/method/09_variance.ipynb #eeca2c44
+# %% ../../nbs/method/09_variance.ipynb #731dd7e0
 def excess_covariance(rho: Floats) -> Floats:
     """Return n times the covariance of log(Qn / SD) between normal columns with correlation ρ."""
     q, m = ndtri(5 / 8), np.arange(4, 28, 2)
     variances = (2 * eval_hermitenorm(m - 1, q) / q) ** 2 / (2.0**m * factorial(m))
     return np.asarray(rho)[..., None] ** m @ variances
 
-# %% ../../nbs/method/09_variance.ipynb #bec0eb84
+# %% ../../nbs/method/09_variance.ipynb #0eeac9d8
 def default_variance(R: Floats, inverse: Floats) -> Floats:
     """Return the variances for Gaussian ranks, Qn and no missing cells; `inverse` is R_xx⁻¹."""
     b = inverse @ R[0, 1:]
     noise, excess = np.maximum(1 - R[0, 1:] @ b, 0), excess_covariance(R[0])
     return noise * inverse.diagonal() + 2 * b**2 * (excess[0] - excess[1:])
 
-# %% ../../nbs/method/09_variance.ipynb #9d4a7611
+# %% ../../nbs/method/09_variance.ipynb #38880a1b
 def _correlation_influence(
     u: Floats, v: Floats, rho: Floats, correlation: str
 ) -> tuple[Floats, Floats | float, Floats | float]:
@@ -53,7 +58,7 @@ def _correlation_influence(
     plus, minus = ((u + sign * v) / np.sqrt(2 + 2 * sign * rho + 1e-12) for sign in (1, -1))
     return (1 - rho**2) * (scale_influence(plus, "qn") - scale_influence(minus, "qn")), 0.0, 0.0
 
-# %% ../../nbs/method/09_variance.ipynb #b45b085c
+# %% ../../nbs/method/09_variance.ipynb #644e37e5
 def _coefficient_influence(
     Z: Floats, weight: Floats, R: Floats, inverse: Floats, correlation: str, scale: str
 ) -> Floats:
@@ -68,7 +73,7 @@ def _coefficient_influence(
     scales = weight * scale_influence(Z, scale)
     return gradient[:, 1:] @ inverse + b * (scales[:, :1] - scales[:, 1:])
 
-# %% ../../nbs/method/09_variance.ipynb #350c205a
+# %% ../../nbs/method/09_variance.ipynb #be203181
 def integrated_variance(
     R: Floats, inverse: Floats, observed: Floats, correlation: str, scale: str
 ) -> Floats:
@@ -81,3 +86,21 @@ def integrated_variance(
         influence = _coefficient_influence(Z, weight, R, inverse, correlation, scale)
         squares += np.sum(influence**2, axis=0)
     return squares / rows
+
+# %% ../../nbs/method/09_variance.ipynb #4a599fa3
+def flip_variance(rho: Floats, n: int, scale: str) -> Floats:
+    """Return n times the variance that single pairs add to the log ratio of two scales."""
+    if scale == "mad":
+        return np.zeros_like(rho)
+    share, q, slope = _window(scale)
+    angle = np.arccos(rho) / 2
+    both = 1 - 4 * (owens_t(q, np.tan(angle)) + owens_t(q, np.tan(np.pi / 2 - angle)))
+    return np.maximum(share - both, 0) / (n * slope**2)
+
+# %% ../../nbs/method/09_variance.ipynb #60626975
+def rank_bias(R: Floats, inverse: Floats, n: int) -> Floats:
+    """Return the bias that the noise in n normal scores gives to the coefficients b."""
+    shift = np.zeros_like(R)
+    for m in range(3, round(2 * np.log(n)) + 1):
+        shift -= (R - R ** (2 * m - 1)) / (m * n)
+    return inverse @ (shift[0, 1:] - shift[1:, 1:] @ inverse @ R[0, 1:])
