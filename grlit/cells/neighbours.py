@@ -29,7 +29,8 @@ def _median(values: Floats, work: Floats) -> float:
     rank, even, above = (size - 1) // 2, size % 2 == 0, np.inf
     while size:
         a, b, c = work[size // 4], work[size // 2], work[3 * size // 4]
-        pivot = max(min(a, b), min(max(a, b), c))
+        low, middle, high = min(a, b, c), max(min(a, b), min(max(a, b), c)), max(a, b, c)
+        pivot = low if 3 * rank < size - 1 else high if 3 * rank > 2 * size else middle
         below = up_to = kept = 0
         for i in range(size):
             below += work[i] < pivot
