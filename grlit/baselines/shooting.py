@@ -23,6 +23,7 @@ from grlit.inputs.options import as_rng, check_number, check_square_fits
 from grlit.inputs.rows import check_training
 
 WIDTH = 3.42  # of the bisquare, in standard deviations: normal errors then average ρ = 0.2
+EMPTY = 1e12  # a penalty that no slope survives
 PAIRS = 2**19  # Kendall's correlation looks at all pairs of rows, up to this many
 
 # %% ../../nbs/baselines/12_shooting.ipynb #a1392476
@@ -149,7 +150,7 @@ def tune_shooting(Xt: Floats, y: Floats, start: Start) -> tuple[RobustFit, float
     n, fits, sizes = len(y), {}, []
     largest = np.abs(start.fit.beta[1:]).max(initial=0.01)
     smallest = np.clip(start.fit.scale / math.sqrt(n), 1e-4 * largest, 0.03 * largest)
-    for lam in [np.inf, *(2 * np.geomspace(1.5 * largest, smallest, 25))]:
+    for lam in [EMPTY, *(2 * np.geomspace(1.5 * largest, smallest, 25))]:
         fit, converged = fit_at(Xt, y, start, lam)
         size = np.count_nonzero(fit.beta[1:])
         if size > n // 2:
