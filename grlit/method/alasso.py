@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/method/04_adaptive_lasso.ipynb #124a44d8
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,7 +93,7 @@ class ConvexSolver:
             self.lam.value = lam
             _solve_precisely(self.problem)
             coefs[row] = self.b.value
-        coefs[np.abs(coefs) < 5e-6] = 0.0
+        coefs[np.abs(coefs) < 1e-6] = 0.0
         columns = np.flatnonzero(coefs.any(axis=0))
         return Path(columns, coefs[:, columns])
 
@@ -101,24 +102,20 @@ def _solve_precisely(problem: Any) -> None:
     """Run Clarabel at a tight tolerance, and turn its failures into clear messages."""
     import cvxpy as cp
 
-    # Clarabel calls a solution inaccurate when it meets only the reduced tolerances.
-    names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
-    tolerances = dict.fromkeys(names, 1e-14) | {f"reduced_{name}": 1e-8 for name in names}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        try:
-            problem.solve(cp.CLARABEL, **tolerances)
-        except cp.SolverError:
-            problem.solve(cp.CLARABEL, warm_start=False)
-            warnings.warn("cvxpy fell short of full precision.", ConvergenceWarning, stacklevel=2)
-    status = problem.status
-    if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return
+    for tol in (1e-13, 1e-11, 1e-9, 1e-8):  # rounding can put the tighter ones out of reach
+        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
+        status = cp.SOLVER_ERROR
+        with warnings.catch_warnings(), suppress(cp.SolverError):
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(cp.CLARABEL, warm_start=False, **options)
+            status = problem.status
+        if status == cp.OPTIMAL:
+            return
     if status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
         raise ValueError(
             "The constraints are infeasible: no coefficients meet them all. Note that constant "
             "and dropped columns have coefficient 0."
         )
-    if status != cp.USER_LIMIT:
+    if status not in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
         raise RuntimeError(f"cvxpy found no solution: its status is {status!r}.")
     warnings.warn(f"cvxpy stopped early, with status {status!r}.", ConvergenceWarning, stacklevel=2)

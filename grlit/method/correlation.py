@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from grlit.arrays import Floats, Ints, TableLike, blocks
+from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
 from grlit.compiled import kernel, map_threads
 from grlit.inputs.options import check_square_fits
 from grlit.inputs.rows import usable_columns
 from grlit.inputs.table import Table, as_table
+from grlit.method.ranks import sort_rows
 
 # %% ../../nbs/method/01_correlation.ipynb #b5dec01b
 @lru_cache(maxsize=4)
@@ -27,15 +28,15 @@ def score_table(n: int) -> Floats:
 
 # %% ../../nbs/method/01_correlation.ipynb #eba0a1a9
 @kernel
-def _look_up(cells: Floats, order: Ints, which: Ints, table: Floats, out: Floats) -> None:
-    """Score the rows `which` of `cells`, which all have the observed count that `table` is for."""
+def _look_up(order: Ints, tied: Bools, which: Ints, table: Floats, out: Floats) -> None:
+    """Score the sorted columns `which`, which all have the observed count that `table` is for."""
     observed = (len(table) + 1) // 2
     for j in which:
-        values, rows, scores = cells[j], order[j], out[j]
+        rows, ties_with_next, scores = order[j], tied[j], out[j]
         first = 0
         while first < observed:
             last = first
-            while last + 1 < observed and values[rows[last + 1]] == values[rows[first]]:
+            while ties_with_next[last]:
                 last += 1
             for i in range(first, last + 1):
                 scores[rows[i]] = table[first + last]
@@ -69,18 +70,19 @@ def score_columns(
     n, p = len(X), X.shape[1] if columns is None else len(columns)
     scores = np.empty((p, n))
 
+    def turn(rows: slice) -> None:  # a band of rows at a time, so that it stays in the cache
+        scores[:, rows] = (X[rows] if columns is None else X[rows, columns]).T
+
     def score_block(block: slice) -> None:
-        cells = np.array(X.T[block if columns is None else columns[block]], order="C")
-        order = np.argsort(cells, axis=1)
-        observed = np.full(len(cells), n)
-        if (missing := np.isnan(cells)).any():
-            observed -= missing.sum(axis=1)
-        for count in np.unique(observed).tolist():
+        cells = scores[block].copy()
+        order, tied, observed = sort_rows(cells)
+        for count in set(observed.tolist()):
             table = score_table(count) if count else np.empty(0)
-            _look_up(cells, order, np.flatnonzero(observed == count), table, scores[block])
+            _look_up(order, tied, np.flatnonzero(observed == count), table, scores[block])
         if standardise:
             _standardise(cells, scores[block])
 
+    map_threads(turn, blocks(n, p, max(2**16, 128 * p)), n_jobs)
     map_threads(score_block, blocks(p, n), n_jobs)
     return scores.T
 

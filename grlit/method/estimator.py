@@ -164,6 +164,8 @@ class GRALasso(SparseLinearModel):
                 f'init="ols" needs more rows than columns, but X has {n} rows and '
                 f'{len(columns)} columns. Use init="ridge".'
             )
+        if self.constraints is not None and not len(columns):
+            raise ValueError("constraints need a column, but all are constant or dropped.")
         tuned = self.lam is None or (self.kappa is None and self.init == "ridge")
         splits = make_folds(self.cv, data, groups, self.random_state) if tuned else []
         n_jobs = self.n_jobs if n * p > 2**18 else None  # threads would only slow a small fit

@@ -54,9 +54,9 @@ def _tall_losses(
     folds = []
     for (train, test), part in zip(splits, parts, strict=True):
         rest = whole - part if _covers_once([train, test], n) else _products(y, X, train)
-        folds.append(
-            Fold(loss_of_matrix(rest / len(train)), loss_of_matrix(part / len(test)), len(test))
-        )
+        short = len(test) <= len(part)
+        held_out = loss_of_rows(y[test], X[test]) if short else loss_of_matrix(part / len(test))
+        folds.append(Fold(loss_of_matrix(rest / len(train)), held_out, len(test)))
     return loss_of_matrix(whole / n), folds
 
 # %% ../../nbs/support/04_folds.ipynb #f757b27e

@@ -54,8 +54,8 @@ def _solve_block(gram: Floats, active: Ints, d: Floats) -> None:
             for k in range(j):
                 total += row[k] * other[k]
             total = gram[active[i], active[j]] - total
-            # The floor on the pivot copes with collinear columns.
-            row[j] = total * other[j] if j < i else 1 / np.sqrt(max(total, 1e-11))
+            # A trace of ridge copes with collinear columns. The diagonal is stored inverted.
+            row[j] = total * other[j] if j < i else 1 / np.sqrt(abs(total + 1e-11))
         total = 0.0
         for k in range(i):
             total += row[k] * d[k]
@@ -110,16 +110,16 @@ def _dot(a: Floats, b: Floats) -> float:
 # %% ../../nbs/method/05_path.ipynb #1f3876fc
 @kernel
 def _scan(
-    Wt: Floats, r: Floats, weights: Floats, level: float, seen: Floats, drift: float, most: int
+    Wt: Floats, u: Floats, weights: Floats, level: float, seen: Floats, drift: float, most: int
 ) -> Ints:
     """Return the columns outside the working set that pass `level`, the `most` worst first.
 
-    `seen[j] + drift` bounds |g[j]|, and is -inf for a column that needs no look.
+    `seen[j] + drift` bounds |Wt[j] · u|, and is -inf for a column that needs no look.
     """
     found, excess, count = np.empty(most, np.int64), np.empty(most), 0
     for j in range(len(seen)):
         if seen[j] + drift > level * weights[j]:
-            size = abs(_dot(Wt[j], r))
+            size = abs(_dot(Wt[j], u))
             seen[j] = size - drift
             ratio = size / weights[j]
             if ratio > level and (count < most or ratio > excess[most - 1]):
@@ -133,9 +133,9 @@ def _scan(
 # %% ../../nbs/method/05_path.ipynb #de05b9a1
 @kernel
 def _refresh(
-    Wt: Floats, v: Floats, weight: Floats, members: Ints, b: Floats, r: Floats, work: Floats
-) -> float:
-    """Overwrite r with the weighted residual of b, and return how far that moved it."""
+    Wt: Floats, v: Floats, weight: Floats, members: Ints, b: Floats, u: Floats, work: Floats
+) -> tuple[float, float]:
+    """Point u along the weighted residual of b; return that one's length, and how far u moved."""
     for i in range(len(v)):
         work[i] = v[i]
     for k in range(len(b)):
@@ -143,11 +143,13 @@ def _refresh(
         if value != 0:
             for i in range(len(v)):
                 work[i] -= value * column[i]
-    moved = 0.0
     for i in range(len(v)):
-        moved += (weight[i] * work[i] - r[i]) ** 2
-        r[i] = weight[i] * work[i]
-    return np.sqrt(moved)
+        work[i] *= weight[i]
+    length, moved = np.sqrt(_dot(work, work)) + 1e-100, 0.0  # a perfect fit has no direction
+    for i in range(len(v)):
+        moved += (work[i] / length - u[i]) ** 2
+        u[i] = work[i] / length
+    return length, np.sqrt(moved)
 
 # %% ../../nbs/method/05_path.ipynb #c0514f74
 @kernel
@@ -162,20 +164,21 @@ def _follow(
     """Fill `coefs` level by level, until done or until the working set's arrays are full."""
     Wt, v, weight, radius, weights = problem
     members, gram, g, b = working
-    seen, r, size, drift = progress
+    seen, u, size, drift = progress
     t, work, converged = np.empty(len(b)), np.empty(len(v)), True
     for step in range(len(levels)):
-        level, ahead, optimal = levels[step], levels[min(step + 1, len(levels) - 1)], False
+        level, optimal = levels[step], False
+        ahead = min(level, levels[min(step + 1, len(levels) - 1)])
         while not optimal:
             for k in range(size):
                 t[k] = level * weights[members[k]]
             converged &= _descend(gram, g[:size], b[:size], t, stop[0], stop[1])
-            drift += radius * _refresh(Wt, v, weight, members, b[:size], r, work)
-            optimal = True
-            for j in _scan(Wt, r, weights, min(level, ahead), seen, drift, 8 + size // 2):
+            length, moved = _refresh(Wt, v, weight, members, b[:size], u, work)
+            drift, optimal = drift + radius * moved, True
+            for j in _scan(Wt, u, weights, ahead / length, seen, drift, 8 + size // 2):
                 if size == len(b):
                     return step, size, drift, converged
-                members[size], g[size], seen[j] = j, _dot(Wt[j], r), -np.inf
+                members[size], g[size], seen[j] = j, length * _dot(Wt[j], u), -np.inf
                 optimal &= abs(g[size]) <= level * weights[j] + stop[0]
                 for i in range(len(v)):
                     work[i] = weight[i] * Wt[j, i]
@@ -195,7 +198,7 @@ class PathSolver:
     ) -> None:
         self.problem = (loss.W.T, loss.v, loss.weight, loss.radius, weights)
         self.n, self.stop = n, (tol, max_sweeps)
-        self.seen, self.r = np.full(len(weights), np.inf), np.zeros(len(loss.v))
+        self.seen, self.u = np.full(len(weights), np.inf), np.zeros(len(loss.v))
         self.size, self.drift = 0, 0.0
         room = min(len(weights), 96)
         self.working: tuple[Any, Any, Any, Any] = (
@@ -209,7 +212,7 @@ class PathSolver:
         """Solve the problem for each penalty, best given in decreasing order."""
         levels, coefs, done = lams / (2 * self.n), np.zeros((len(lams), len(self.working[0]))), 0
         while True:
-            progress = (self.seen, self.r, self.size, self.drift)
+            progress = (self.seen, self.u, self.size, self.drift)
             steps, self.size, self.drift, converged = _follow(
                 self.problem, self.working, progress, levels[done:], coefs[done:], self.stop
             )

@@ -84,7 +84,8 @@ _STEPS = np.linspace(0, 1, 50)
 
 def lambda_grid(largest: float, n: int, p: int) -> Floats:
     """Return the penalties to try, in decreasing order."""
-    return (largest or 1.0) * (1e-4 if n > p else 1e-2) ** _STEPS
+    # Just above the kink, where any solver can tell that no penalised column is in.
+    return (1.01 * largest or 1.0) * (1e-4 if n > p else 1e-2) ** _STEPS
 
 # %% ../../nbs/method/06_tuning.ipynb #304efd0a
 def tune_lambda(
