@@ -78,6 +78,7 @@ def test_sparse_lts_gives_the_fits_of_r_on_its_subset(reference, simulated, scal
     assert scale == pytest.approx(scalars["sparse_lts_reweighted_scale"], rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # some of these cycle
 def test_shooting_reaches_the_fit_of_r_near_its_penalty(reference, simulated, scalars):
     """R thresholds raw slopes and we standardised ones, so no one penalty is exactly R's."""
     X, y = simulated
