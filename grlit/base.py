@@ -54,7 +54,11 @@ class LinearModel(RegressorMixin, BaseEstimator):
             sample_weight = np.asarray(sample_weight)[rows]
         return float(r2_score(response, self.predict(X)[rows], sample_weight=sample_weight))
 
-# %% ../nbs/support/03_base.ipynb #3420ddaf
+# %% ../nbs/support/03_base.ipynb #ab2f9bd5
+class NoColumns(np.ndarray[Any, Any]):
+    """What is left of a table when no column was selected."""
+
+# %% ../nbs/support/03_base.ipynb #9d82d48e
 class ColumnSelector(SelectorMixin, BaseEstimator):
     """A feature selector that has the boolean mask `support_` once it is fitted."""
 
@@ -75,9 +79,10 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
     def transform(self, X: TableLike) -> Floats:
         """Keep the selected columns of X, with their cells as they are."""
-        return check_new(self, X).values[:, self.support_]
+        kept = check_new(self, X).values[:, self.support_]
+        return kept if kept.size else kept.view(NoColumns)
 
-# %% ../nbs/support/03_base.ipynb #ab2f9bd5
+# %% ../nbs/support/03_base.ipynb #edea084a
 class SparseLinearModel(LinearModel, ColumnSelector):
     """A linear model that selects the columns whose coefficient is not zero."""
 
