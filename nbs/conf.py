@@ -79,5 +79,5 @@ def prepare_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    """Hook into the build."""
+    """Register the hook."""
     app.connect("source-read", prepare_notebook)

@@ -232,6 +232,7 @@ def stray(value):
 
 BAD_X = {
     r"'town'.*Encode.*drop": lambda X: X.assign(town="Ely"),
+    r"date columns: 'model'": lambda X: X.assign(model=["500", *(f"GT{k}" for k in range(99))]),
     r"'grade'.*Encode": lambda X: X.assign(grade=pd.Categorical(X.index % 3)),
     r"'day', 'wait'": lambda X: X.assign(day=pd.Timestamp("2020-01-01"), wait=pd.Timedelta("1h")),
     r"'n/a' in column 'x3'.*pd.to_numeric": stray("n/a"),

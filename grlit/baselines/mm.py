@@ -17,7 +17,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Floats, Seed, TableLike
-from grlit.base import LinearModel
+from grlit.base import LinearModel, NoColumns
 from grlit.baselines.bisquare import C_EFFICIENT, bisquare, subtract_fit
 from grlit.baselines.fast_s import fast_s, independent, reweighted_step, with_intercept
 from grlit.baselines.standardise import breakdown_point, standardise
@@ -77,8 +77,7 @@ def mm_fit(
 # %% ../../nbs/baselines/05_mm.ipynb #b61ce5f7
 def nothing_selected(X: TableLike) -> bool:
     """Tell an empty selection from a plain array that has no columns by mistake."""
-    is_table = isinstance(X, pd.DataFrame | np.ndarray) and type(X) is not np.ndarray
-    return is_table and X.shape[1:] == (0,)
+    return isinstance(X, pd.DataFrame | NoColumns) and X.shape[1:] == (0,)
 
 
 def check_centre(estimator: Any, X: TableLike, y: TableLike) -> Training:

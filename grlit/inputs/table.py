@@ -83,9 +83,11 @@ def _read_column(column: pd.Series, name: str) -> Floats | str | None:
     stray = [str(cell) for cell, number in zip(cells, numbers, strict=True) if number is None]
     if not stray:
         return np.array(numbers, dtype=np.float64)
-    has_numbers = any(number is not None and number == number for number in numbers)
+    mostly_numbers = sum(number is not None and number == number for number in numbers) >= len(
+        set(stray)
+    )
     looks_numeric = stray[0].strip(" <>+-−$€£%").replace(",", "").replace(".", "").isdigit()
-    return stray[0] if has_numbers or looks_numeric else None
+    return stray[0] if mostly_numbers or looks_numeric else None
 
 # %% ../../nbs/support/inputs/01_table.ipynb #3fc125b7
 def _read_frame(frame: pd.DataFrame, name: str) -> Floats:
@@ -127,6 +129,8 @@ def _foreign_frame(X: TableLike) -> pd.DataFrame | None:
 def _read_array(X: TableLike, name: str) -> Floats:
     """Return the cells of an array or of nested lists as float64, in their own shape."""
     try:
+        if isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X)):
+            X = np.ma.stack(X)  # np.asarray would drop the masks
         array = np.asarray(X)
     except ValueError:
         raise ValueError(f"The rows of {name} differ in length.") from None

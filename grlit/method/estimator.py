@@ -84,7 +84,8 @@ class GRALasso(SparseLinearModel):
     coef_ : ndarray of shape (p,)
         The coefficients in the data's units, exactly 0 for unselected columns.
     intercept_ : float
-        The median of y, less the fit at the columns' medians.
+        The median of y, less the fit at the columns' medians. For a column with many ties, a
+        winsorised mean takes the median's place.
     support_ : ndarray of shape (p,)
         True for the selected columns.
     selected_ : list
@@ -296,6 +297,6 @@ class GRALasso(SparseLinearModel):
         x, y = self._locate(data, selected)
         self.coef_, self._fill = np.zeros((2, len(b)))
         self.coef_[selected], self._fill[selected] = b[selected] * _unit_ratios(x, y), x.centre
-        intercept = y.centre[0] - x.centre @ self.coef_[selected]
+        intercept = y.origin[0] - x.origin @ self.coef_[selected]
         self.intercept_ = float(intercept) if self.fit_intercept else 0.0
         return x, y

@@ -25,24 +25,26 @@ def _too_tied(x: Floats, qn: float) -> bool:
     return bool(2 * len(runs) <= len(x) and qn / QN_CONSTANT < 3.5 * np.median(gaps[edges]))
 
 # %% ../../nbs/method/options/01_units.ipynb #dbe0232d
-def _winsorised_sd(x: Floats, median: float) -> float:
-    """Return the standard deviation of sorted x, with far cells drawn in to the other cells."""
+def _winsorised(x: Floats, median: float) -> tuple[float, float]:
+    """Return the mean and standard deviation of sorted x, with far cells drawn in."""
     deviations = x - median
     sizes = np.sort(np.abs(deviations[deviations != 0]))
     if not len(sizes):
-        return 0.0
+        return median, 0.0
     typical = sizes[(len(sizes) - 1) // 2]
     near = deviations[np.abs(deviations) <= 5 * typical]
-    return float(typical * np.std(np.clip(deviations, near[0], near[-1]) / typical))
+    drawn_in = np.clip(deviations, near[0], near[-1]) / typical
+    return median + typical * drawn_in.mean(), typical * drawn_in.std()
 
 # %% ../../nbs/method/options/01_units.ipynb #a16b5c3f
 @dataclass(frozen=True)
 class Units:
-    """Each column's median, its robust scale, and the share of its cells that are observed."""
+    """What places and scales each column."""
 
-    centre: Floats
+    centre: Floats  # the median
     scale: Floats
-    observed: Floats
+    observed: Floats  # the share of cells that are not missing
+    origin: Floats  # the value that scores 0: the median, or a tied column's winsorised mean
 
 # %% ../../nbs/method/options/01_units.ipynb #d2934f9c
 def locate(
@@ -50,13 +52,15 @@ def locate(
 ) -> Units:
     """Find the units of X, or of its `columns`. A column that varies gets a positive scale."""
     p = X.shape[1] if columns is None else len(columns)
-    centre, scale, observed = np.empty((3, p))
+    centre, scale, observed, origin = np.empty((4, p))
     for block in blocks(p, len(X), 2**19):
         ordered, counts = sort_columns(X[:, block if columns is None else columns[block]])
         medians, scales = sorted_median(ordered, counts), statistic(ordered, counts)
+        origins = medians.copy()
         for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
             x = ordered[j, : counts[j]]
             if scales[j] == 0 or _too_tied(x, scales[j]):
-                scales[j] = _winsorised_sd(x, medians[j])
-        centre[block], scale[block], observed[block] = medians, scales, counts / len(X)
-    return Units(centre, scale, observed)
+                origins[j], scales[j] = _winsorised(x, medians[j])
+        centre[block], scale[block], origin[block] = medians, scales, origins
+        observed[block] = counts / len(X)
+    return Units(centre, scale, observed, origin)

@@ -160,7 +160,7 @@ def test_mm_after_a_selection(output, table):
     np.testing.assert_allclose(pipeline[-1].coef_, direct.coef_, atol=1e-9)
 
 
-@pytest.mark.parametrize("output", ["pandas"])
+@pytest.mark.parametrize("output", ["default", "pandas"])
 def test_mm_after_an_empty_selection_is_a_robust_centre(output, table):
     X, y = table
     centre = y[10:].mean()
@@ -168,13 +168,6 @@ def test_mm_after_an_empty_selection_is_a_robust_centre(output, table):
     pipeline = make_pipeline(GRALasso(lam=1e9), MMRegression()).set_output(transform=output)
     np.testing.assert_allclose(pipeline.fit(X, y).predict(X[:3]), [centre] * 3, atol=0.1)
     assert pipeline[-1].coef_.shape == (0,) and -0.2 < pipeline.score(X, y) <= 0
-
-
-def test_mm_takes_an_array_that_is_marked_as_an_empty_selection(table):
-    X, y = table
-    empty = np.empty((100, 0)).view(type("NoColumns", (np.ndarray,), {}))
-    expected = MMRegression().fit(X[[]], y).predict(X[[]])
-    np.testing.assert_array_equal(MMRegression().fit(empty, y).predict(empty), expected)
 
 
 def test_mm_without_columns_still_checks_its_input(table):

@@ -150,6 +150,14 @@ def test_a_missing_cell_is_predicted_as_the_median(table):
     )
 
 
+@pytest.mark.parametrize("tied", ["x", "y"])
+def test_ties_do_not_shift_the_predictions(tied):
+    X, y, _ = make_regression(3000, 2, coef=1, random_state=0)
+    X[:, 1] = dummy = X[:, 1] > 0.3
+    y = y + 2 * dummy if tied == "x" else 1.0 * (y > 0.5)
+    assert abs(np.mean(y - GRALasso().fit(X, y).predict(X))) < 0.1 * y.std()
+
+
 def test_without_an_intercept(table):
     X, y = table
     assert GRALasso(fit_intercept=False).fit(X, y + 5).predict(0 * X)[0] == 0
