@@ -23,7 +23,7 @@ from grlit.method.pairwise import PAIRWISE, _repaired
 from grlit.method.units import Units
 from grlit.method.variance import default_variance, flip_variance, integrated_variance, rank_bias
 
-# %% ../../nbs/method/10_summary.ipynb #fdccaf0b
+# %% ../../nbs/method/10_summary.ipynb #2ba3bf72
 @dataclass(frozen=True)
 class Evidence:
     """What a fit keeps about y and the selected columns, in that order, for its summary."""
@@ -35,7 +35,7 @@ class Evidence:
     correlation: str
     scale: str
 
-# %% ../../nbs/method/10_summary.ipynb #853164ee
+# %% ../../nbs/method/10_summary.ipynb #50ba759b
 def gather(
     data: Training, loss: Loss, columns: Ints, b: Floats, units: tuple[Units, Units], model: Any
 ) -> Evidence:
@@ -54,7 +54,7 @@ def gather(
             overlap = seen.T @ seen / n
     return Evidence(n, R, overlap, y.scale / x.scale, model.correlation, model.scale)
 
-# %% ../../nbs/method/10_summary.ipynb #50ba759b
+# %% ../../nbs/method/10_summary.ipynb #7ac54f40
 def _unshrunk(R: Floats, overlap: Floats, correlation: str) -> Floats:
     """Undo the pull of missing cells towards 0. Columns that never meet stay uncorrelated."""
     if correlation == "gk":
@@ -67,7 +67,7 @@ def _unshrunk(R: Floats, overlap: Floats, correlation: str) -> Floats:
     limit = np.arcsin(1 / height)
     return height * np.sin(np.clip(np.arcsin(R / height) / factor, -limit, limit))
 
-# %% ../../nbs/method/10_summary.ipynb #7ac54f40
+# %% ../../nbs/method/10_summary.ipynb #8a7d0a15
 def _invert(R: Floats) -> tuple[Floats, Bools]:
     """Return the pseudo-inverse of R, and mark the columns that are no combination of others."""
     values, vectors = np.linalg.eigh(R)
@@ -75,7 +75,7 @@ def _invert(R: Floats) -> tuple[Floats, Bools]:
     inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
     return inverse, np.sum(vectors[:, ~kept] ** 2, axis=1) < 1e-8
 
-# %% ../../nbs/method/10_summary.ipynb #8a7d0a15
+# %% ../../nbs/method/10_summary.ipynb #ca16d182
 def _standard_errors(evidence: Evidence, R: Floats, inverse: Floats) -> Floats:
     """Return the standard errors on the correlation scale."""
     n, overlap, options = evidence.n, evidence.overlap, (evidence.correlation, evidence.scale)
@@ -88,7 +88,7 @@ def _standard_errors(evidence: Evidence, R: Floats, inverse: Floats) -> Floats:
     bias = rank_bias(R, inverse, n) if evidence.correlation == "gaussian" else 0
     return np.sqrt(variance / (n - len(R)) + bias**2)
 
-# %% ../../nbs/method/10_summary.ipynb #2e05cec8
+# %% ../../nbs/method/10_summary.ipynb #12de2bdc
 def _estimates(evidence: Evidence) -> tuple[Floats, Floats]:
     """Return the unpenalised estimates and their standard errors: NaN and inf where unknown."""
     R, overlap, ratios = evidence.R, evidence.overlap, evidence.ratios
@@ -100,7 +100,7 @@ def _estimates(evidence: Evidence) -> tuple[Floats, Floats]:
     error = np.where(known, _standard_errors(evidence, R, inverse), np.inf)
     return estimate * ratios, error * ratios
 
-# %% ../../nbs/method/10_summary.ipynb #ca16d182
+# %% ../../nbs/method/10_summary.ipynb #607c1614
 def interval_table(
     names: list[Any], coef: Floats, estimate: Floats, error: Floats, level: float, df: float
 ) -> pd.DataFrame:
@@ -112,14 +112,20 @@ def interval_table(
     table |= {"lower": centre - margin, "upper": centre + margin}
     return pd.DataFrame(table, index=pd.Index(names, name="column", tupleize_cols=False))
 
-# %% ../../nbs/method/10_summary.ipynb #12de2bdc
+# %% ../../nbs/method/10_summary.ipynb #ebc8c89d
 def summarise(evidence: Evidence, names: list[Any], coef: Floats, level: float) -> pd.DataFrame:
     """Return the summary of the selected columns, and warn of those that get no estimate."""
     estimate, error = _estimates(evidence)
     table = interval_table(names, coef, estimate, error, level, max(evidence.n - len(coef) - 1, 1))
     if (unknown := np.isnan(estimate)).any():
-        cause = "they are collinear. Drop one of them"
+        cause = "their estimated correlations make them collinear. Drop some of them"
         if evidence.R is None:
             cause = f"{evidence.n} rows are too few for {len(coef)} columns. Select fewer"
         warnings.warn(f"No estimate for {listing(table.index[unknown])}: {cause}.", stacklevel=3)
+    if evidence.overlap is not None and (apart := (evidence.overlap[1:] == 0).any(axis=1)).any():
+        warnings.warn(
+            f"Some of {listing(table.index[apart])} are never observed in the same row. "
+            "The summary takes such pairs to be uncorrelated.",
+            stacklevel=3,
+        )
     return table

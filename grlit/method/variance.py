@@ -27,21 +27,21 @@ def scale_influence(z: Floats, scale: str) -> Floats:
         return (share - (np.abs(z) <= q)) / (2 * slope)
     return (share - ndtr(z + np.sqrt(2) * q) + ndtr(z - np.sqrt(2) * q)) / slope
 
-# %% ../../nbs/method/09_variance.ipynb #731dd7e0
+# %% ../../nbs/method/09_variance.ipynb #bec0eb84
 def excess_covariance(rho: Floats) -> Floats:
     """Return n times the covariance of log(Qn / SD) between normal columns with correlation ρ."""
     q, m = ndtri(5 / 8), np.arange(4, 28, 2)
     variances = (2 * eval_hermitenorm(m - 1, q) / q) ** 2 / (2.0**m * factorial(m))
     return np.asarray(rho)[..., None] ** m @ variances
 
-# %% ../../nbs/method/09_variance.ipynb #0eeac9d8
+# %% ../../nbs/method/09_variance.ipynb #9d4a7611
 def default_variance(R: Floats, inverse: Floats) -> Floats:
     """Return the variances for Gaussian ranks, Qn and no missing cells; `inverse` is R_xx⁻¹."""
     b = inverse @ R[0, 1:]
     noise, excess = np.maximum(1 - R[0, 1:] @ b, 0), excess_covariance(R[0])
     return noise * inverse.diagonal() + 2 * b**2 * (excess[0] - excess[1:])
 
-# %% ../../nbs/method/09_variance.ipynb #38880a1b
+# %% ../../nbs/method/09_variance.ipynb #b45b085c
 def _correlation_influence(
     u: Floats, v: Floats, rho: Floats, correlation: str
 ) -> tuple[Floats, Floats | float, Floats | float]:
@@ -58,7 +58,7 @@ def _correlation_influence(
     plus, minus = ((u + sign * v) / np.sqrt(2 + 2 * sign * rho + 1e-12) for sign in (1, -1))
     return (1 - rho**2) * (scale_influence(plus, "qn") - scale_influence(minus, "qn")), 0.0, 0.0
 
-# %% ../../nbs/method/09_variance.ipynb #644e37e5
+# %% ../../nbs/method/09_variance.ipynb #350c205a
 def _coefficient_influence(
     Z: Floats, weight: Floats, R: Floats, inverse: Floats, correlation: str, scale: str
 ) -> Floats:
@@ -73,7 +73,7 @@ def _coefficient_influence(
     scales = weight * scale_influence(Z, scale)
     return gradient[:, 1:] @ inverse + b * (scales[:, :1] - scales[:, 1:])
 
-# %% ../../nbs/method/09_variance.ipynb #be203181
+# %% ../../nbs/method/09_variance.ipynb #f5364e49
 def integrated_variance(
     R: Floats, inverse: Floats, observed: Floats, correlation: str, scale: str
 ) -> Floats:
@@ -87,20 +87,24 @@ def integrated_variance(
         squares += np.sum(influence**2, axis=0)
     return squares / rows
 
-# %% ../../nbs/method/09_variance.ipynb #4a599fa3
+# %% ../../nbs/method/09_variance.ipynb #4f00b916
 def flip_variance(rho: Floats, n: int, scale: str) -> Floats:
-    """Return n times the variance that single pairs add to the log ratio of two scales."""
+    """Return n times the variance to add to the log ratio of two scales, for pairs that flip."""
     if scale == "mad":
         return np.zeros_like(rho)
     share, q, slope = _window(scale)
     angle = np.arccos(rho) / 2
     both = 1 - 4 * (owens_t(q, np.tan(angle)) + owens_t(q, np.tan(np.pi / 2 - angle)))
-    return np.maximum(share - both, 0) / (n * slope**2)
+    return np.maximum(share - both, 0) / (2 * n * slope**2)
 
-# %% ../../nbs/method/09_variance.ipynb #60626975
+# %% ../../nbs/method/09_variance.ipynb #0c7ece1a
+def rank_shift(R: Floats, n: int) -> Floats:
+    """Return the mean difference between the Gaussian rank correlation and Pearson's."""
+    s = np.sqrt(1 - R**2)
+    return -R * (np.log(np.log(n)) - 0.2) / n * 2 * s / (1 + s)
+
+# %% ../../nbs/method/09_variance.ipynb #8ffd6249
 def rank_bias(R: Floats, inverse: Floats, n: int) -> Floats:
     """Return the bias that the noise in n normal scores gives to the coefficients b."""
-    shift = np.zeros_like(R)
-    for m in range(3, round(2 * np.log(n)) + 1):
-        shift -= (R - R ** (2 * m - 1)) / (m * n)
+    shift = rank_shift(R, n)
     return inverse @ (shift[0, 1:] - shift[1:, 1:] @ inverse @ R[0, 1:])
