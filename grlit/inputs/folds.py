@@ -39,7 +39,7 @@ def _counted_folds(count: int, n: int, groups: Ints | None, random_state: Seed) 
     return list(GroupKFold(count, shuffle=True, random_state=seed).split(groups, groups=groups))
 
 # %% ../../nbs/support/inputs/04_folds.ipynb #ec93b328
-def _read_groups(groups: Any, data: Training) -> Ints:
+def read_groups(groups: Any, data: Training) -> Ints:
     """Return a number from 0 for the group of each training row."""
     labels = np.asarray(groups)
     if labels.ndim == 0 or labels.size != len(labels):
@@ -51,7 +51,7 @@ def _read_groups(groups: Any, data: Training) -> Ints:
     return codes
 
 # %% ../../nbs/support/inputs/04_folds.ipynb #54b8e45b
-def _listed_folds(pairs: Iterable[Any], data: Training) -> list[Split]:
+def listed_folds(pairs: Iterable[Any], data: Training) -> list[Split]:
     """Renumber the user's (train, test) pairs, skipping the rows that were dropped."""
     position = np.full(len(data.table.values), -1)
     position[data.rows] = np.arange(len(data.rows))
@@ -68,17 +68,17 @@ def _listed_folds(pairs: Iterable[Any], data: Training) -> list[Split]:
 # %% ../../nbs/support/inputs/04_folds.ipynb #86bccd62
 def make_folds(cv: Any, data: Training, groups: Any = None, random_state: Seed = 0) -> list[Split]:
     """Return (train, test) positions in `data.X`, from a count, a splitter or index pairs."""
-    codes = None if groups is None else _read_groups(groups, data)
+    codes = None if groups is None else read_groups(groups, data)
     if isinstance(cv, Integral):
         folds = _counted_folds(int(cv), len(data.y), codes, random_state)
     elif isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise ValueError(f"cv must be a number of folds, a splitter or index pairs, not {cv!r}.")
     elif isinstance(cv, PredefinedSplit):
-        folds = _listed_folds(cv.split(), data)
+        folds = listed_folds(cv.split(), data)
     elif hasattr(cv, "split"):
         folds = list(cv.split(data.X, data.y, codes))
     else:
-        folds = _listed_folds(cv, data)
+        folds = listed_folds(cv, data)
     if not folds:
         raise ValueError("cv gave no folds. A generator works only once: pass list(generator).")
     if any(len(train) < 2 or len(test) < 1 for train, test in folds):

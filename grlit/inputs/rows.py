@@ -50,22 +50,28 @@ def _refuse_gaps(estimator: Any, values: Floats, names: pd.Index, name: str = "X
     )
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #5b3b7180
+def as_named_table(X: TableLike) -> Table:
+    """Read a table whose columns will be reported by name, so that no two may share one."""
+    table = as_table(X)
+    if table.columns is not None and table.columns.has_duplicates:
+        twice = listing(table.columns[table.columns.duplicated()].unique())
+        raise ValueError(f"X has more than one column named {twice}. Give each its own name.")
+    return table
+
+# %% ../../nbs/support/inputs/02_rows.ipynb #e9f6f86d
 def check_first(estimator: Any, X: TableLike) -> Table:
     """Read the table that an estimator is fitted to, and note its columns on the estimator."""
     # If this fit fails, an earlier one's results must not be paired with the new columns.
     for name in [name for name in vars(estimator) if name.endswith("_")]:
         delattr(estimator, name)
-    table = as_table(X)
+    table = as_named_table(X)
     columns = table.columns
-    if columns is not None and columns.has_duplicates:
-        twice = listing(columns[columns.duplicated()].unique())
-        raise ValueError(f"X has more than one column named {twice}. Give each its own name.")
     estimator.n_features_in_, estimator._columns = table.values.shape[1], columns
     if columns is not None and columns.inferred_type == "string":
         estimator.feature_names_in_ = columns.to_numpy(dtype=object)
     return table
 
-# %% ../../nbs/support/inputs/02_rows.ipynb #0a5d4683
+# %% ../../nbs/support/inputs/02_rows.ipynb #7ef1e73f
 def _refuse_other_columns(fitted: pd.Index, given: pd.Index) -> None:
     """Name the columns that are new, absent or out of place."""
     message = "The feature names should match those that were passed during fit.\n"
@@ -83,7 +89,7 @@ def _refuse_other_columns(fitted: pd.Index, given: pd.Index) -> None:
         message += f"Out of place: {listing(moved)}.\n"
     raise ValueError(message + "Pass X[columns], with the columns of the table that was fitted.")
 
-# %% ../../nbs/support/inputs/02_rows.ipynb #7ef1e73f
+# %% ../../nbs/support/inputs/02_rows.ipynb #25da4575
 def check_new(estimator: Any, X: TableLike) -> Table:
     """Read new rows for a fitted estimator."""
     check_is_fitted(estimator)
@@ -102,7 +108,7 @@ def check_new(estimator: Any, X: TableLike) -> Table:
     _refuse_gaps(estimator, table.values, table.names)
     return table
 
-# %% ../../nbs/support/inputs/02_rows.ipynb #f0f626ee
+# %% ../../nbs/support/inputs/02_rows.ipynb #f34d152d
 def check_paired(table: Table, other: Any, length: int, name: str) -> None:
     """Make sure that `other`, of `length` rows, can be paired with the table by position."""
     if length != len(table.values):
@@ -118,7 +124,7 @@ def check_paired(table: Table, other: Any, length: int, name: str) -> None:
             f"{name}.loc[X.index] to pair rows by label, or {name}.to_numpy() to pair by position."
         )
 
-# %% ../../nbs/support/inputs/02_rows.ipynb #f34d152d
+# %% ../../nbs/support/inputs/02_rows.ipynb #7b560004
 def read_response(table: Table, y: TableLike) -> tuple[Floats, Ints]:
     """Return y without the wholly empty rows, and the positions of the rows that remain."""
     if y is None:
@@ -139,7 +145,7 @@ def read_response(table: Table, y: TableLike) -> tuple[Floats, Ints]:
         )
     return values[~missing], np.flatnonzero(~missing)
 
-# %% ../../nbs/support/inputs/02_rows.ipynb #7b560004
+# %% ../../nbs/support/inputs/02_rows.ipynb #5cdbd555
 @dataclass(frozen=True)
 class Training:
     """Checked training data. `X` may share memory with the user's: never write to it."""
@@ -150,19 +156,21 @@ class Training:
     rows: Ints  # where the rows of X lie in `table`
     table: Table  # the input as it came, with its labels
 
-# %% ../../nbs/support/inputs/02_rows.ipynb #5cdbd555
+# %% ../../nbs/support/inputs/02_rows.ipynb #f678939b
+def pair_rows(table: Table, y: TableLike, owner: str, min_rows: int) -> tuple[Floats, Floats, Ints]:
+    """Return the rows of X and y that `owner` can learn from, and their positions."""
+    response, rows = read_response(table, y)
+    if len(rows) < min_rows:
+        raise ValueError(f"{owner} needs at least {min_rows} rows, but got n_samples={len(rows)}.")
+    if response.min() == response.max():
+        raise ValueError(f"y is constant ({response[0]:g} in every row): there is nothing to fit.")
+    return table.values if len(rows) == len(table.values) else table.values[rows], response, rows
+
+# %% ../../nbs/support/inputs/02_rows.ipynb #2fb06898
 def check_training(estimator: Any, X: TableLike, y: TableLike, min_rows: int = 3) -> Training:
     """Read and pair X and y for `estimator.fit`, and note the columns on the estimator."""
     table = check_first(estimator, X)
-    response, rows = read_response(table, y)
-    if len(rows) < min_rows:
-        raise ValueError(
-            f"{type(estimator).__name__} needs at least {min_rows} rows, "
-            f"but got n_samples={len(rows)}."
-        )
-    values = table.values if len(rows) == len(table.values) else table.values[rows]
+    values, response, rows = pair_rows(table, y, type(estimator).__name__, min_rows)
     _refuse_gaps(estimator, values, table.names)
     _refuse_gaps(estimator, response, table.names, "y")
-    if response.min() == response.max():
-        raise ValueError(f"y is constant ({response[0]:g} in every row): there is nothing to fit.")
     return Training(values, response, usable_columns(Table(values, table.columns)), rows, table)

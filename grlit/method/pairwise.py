@@ -51,7 +51,7 @@ def _gnanadesikan_kettenring(X: Floats) -> Floats:
     return R
 
 # %% ../../nbs/method/options/04_pairwise.ipynb #0cac3732
-def _repaired(R: Floats) -> Floats:
+def repaired(R: Floats) -> Floats:
     """Return a positive semi-definite correlation matrix near R."""
     values, vectors = np.linalg.eigh(R)
     if values[0] < 0:
@@ -90,7 +90,7 @@ def robust_corr(X: TableLike, method: str = "gaussian") -> TableLike:
     if method == "gaussian":
         return gr_corr(X)
     table = read_for_matrix(X, copies=5)
-    return label_matrix(_repaired(PAIRWISE[method](table.values)), table)
+    return label_matrix(repaired(PAIRWISE[method](table.values)), table)
 
 # %% ../../nbs/method/options/04_pairwise.ipynb #05d41f45
 def pairwise_losses(
@@ -100,7 +100,7 @@ def pairwise_losses(
     check_square_fits(Z.shape[1], copies=len(splits) + 6)
 
     def loss(rows: Floats) -> Loss:
-        return loss_of_matrix(_repaired(PAIRWISE[method](rows)))
+        return loss_of_matrix(repaired(PAIRWISE[method](rows)))
 
     return loss(Z), [
         Fold(loss(Z[train]), loss_of_rows(scores[test, 0], scores[test, 1:]), len(test))

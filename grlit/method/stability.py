@@ -23,10 +23,10 @@ from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
 from grlit.arrays import Bools, Ints, Seed, Split, TableLike
-from grlit.inputs.folds import _listed_folds, _read_groups
+from grlit.inputs.folds import listed_folds, read_groups
 from grlit.inputs.options import as_rng, check_choice, check_jobs, check_number
-from grlit.inputs.rows import Training, read_response, usable_columns, varying_columns
-from grlit.inputs.table import Table, as_table, listing
+from grlit.inputs.rows import Training, as_named_table, pair_rows, usable_columns, varying_columns
+from grlit.inputs.table import Table, listing
 
 # %% ../../nbs/method/11_stability.ipynb #6e84326e
 def _draw_half(n: int, groups: Ints | None, rng: np.random.Generator) -> Ints:
@@ -38,7 +38,7 @@ def _draw_half(n: int, groups: Ints | None, rng: np.random.Generator) -> Ints:
 # %% ../../nbs/method/11_stability.ipynb #9189430e
 def _folds_within(pairs: Iterable[Any], data: Training, rows: Ints) -> list[Split]:
     """Restrict fixed folds to these rows, and drop the folds that are left with an empty side."""
-    folds = _listed_folds(pairs, replace(data, rows=data.rows[rows]))
+    folds = listed_folds(pairs, replace(data, rows=data.rows[rows]))
     folds = [(train, test) for train, test in folds if len(train) and len(test)]
     if not folds:
         raise ValueError("No fold of cv has rows on both sides in this half. Use larger folds.")
@@ -131,19 +131,11 @@ def _read(estimator: Any, X: TableLike, y: TableLike, groups: Any) -> tuple[Trai
         raise TypeError(f"estimator must be an instance such as GRALasso(), not {estimator!r}.")
     if any(isinstance(value, Iterator) for value in estimator.get_params().values()):
         raise ValueError("A generator of folds works only once: pass cv=list(generator).")
-    table = as_table(X)
-    if table.names.has_duplicates:
-        twice = listing(table.names[table.names.duplicated()].unique())
-        raise ValueError(f"X has more than one column named {twice}. Give each its own name.")
-    response, rows = read_response(table, y)
-    if len(rows) < 4:
-        raise ValueError(f"Two halves need at least 4 rows, but got n_samples={len(rows)}.")
-    if response.min() == response.max():
-        raise ValueError(f"y is constant ({response[0]:g} in every row): there is nothing to fit.")
-    values = table.values if len(rows) == len(table.values) else table.values[rows]
+    table = as_named_table(X)
+    values, response, rows = pair_rows(table, y, "selection_frequency", min_rows=4)
     usable = usable_columns(Table(values, table.columns), "get frequency 0")
     data = Training(values, response, usable, rows, table)
-    codes = None if groups is None else _read_groups(groups, data)
+    codes = None if groups is None else read_groups(groups, data)
     if codes is not None and not codes.any():
         raise ValueError("Two halves need at least 2 groups, but groups holds only one.")
     return data, codes

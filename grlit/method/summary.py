@@ -19,7 +19,7 @@ from grlit.inputs.options import check_number
 from grlit.inputs.rows import Training
 from grlit.inputs.table import listing
 from grlit.method.loss import Loss
-from grlit.method.pairwise import PAIRWISE, _repaired
+from grlit.method.pairwise import PAIRWISE, repaired
 from grlit.method.units import Units
 from grlit.method.variance import default_variance, flip_variance, integrated_variance, rank_bias
 
@@ -94,7 +94,7 @@ def _estimates(evidence: Evidence) -> tuple[Floats, Floats]:
     R, overlap, ratios = evidence.R, evidence.overlap, evidence.ratios
     if R is None:
         return np.full_like(ratios, np.nan), np.full_like(ratios, np.inf)
-    R = _repaired(R if overlap is None else _unshrunk(R, overlap, evidence.correlation))
+    R = repaired(R if overlap is None else _unshrunk(R, overlap, evidence.correlation))
     inverse, known = _invert(R[1:, 1:])
     estimate = np.where(known, inverse @ R[0, 1:], np.nan)
     error = np.where(known, _standard_errors(evidence, R, inverse), np.inf)
