@@ -25,11 +25,18 @@ class Fold:
     held_out: int
 
 # %% ../../nbs/method/machinery/02_folds.ipynb #940e1a1d
-def _products(y: Floats, X: Floats, rows: Ints) -> Floats:
-    """Return ZᵀZ over these rows, where Z = (y, X)."""
+def _products(y: Floats, X: Floats, rows: Ints | None = None) -> Floats:
+    """Return ZᵀZ over these rows, or over all, where Z = (y, X)."""
     products = np.zeros((X.shape[1] + 1,) * 2)
-    for block in blocks(len(rows), len(products), max(2**20, 4 * products.size)):
-        Xt, response = X.T.take(rows[block], axis=1), y[rows[block]]
+    parts = (
+        [(X.T, y)]
+        if rows is None
+        else (
+            (X.T.take(rows[block], axis=1), y[rows[block]])
+            for block in blocks(len(rows), len(products), max(2**20, 4 * products.size))
+        )
+    )
+    for Xt, response in parts:
         products[1:, 1:] += Xt @ Xt.T
         products[0] += np.concatenate([[response @ response], Xt @ response])
     products[:, 0] = products[0]
@@ -50,7 +57,7 @@ def _tall_losses(
     """Reduce the table and each fold to square roots of p + 1 rows."""
     n, tests = len(y), [test for _, test in splits]
     parts = map_threads(lambda rows: _products(y, X, rows), tests, n_jobs)
-    whole = sum(parts[1:], parts[0]) if _covers_once(tests, n) else _products(y, X, np.arange(n))
+    whole = sum(parts[1:], parts[0]) if _covers_once(tests, n) else _products(y, X)
     folds = []
     for (train, test), part in zip(splits, parts, strict=True):
         rest = whole - part if _covers_once([train, test], n) else _products(y, X, train)
