@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -23,6 +24,7 @@ html_css_files = ["book.css"]
 
 nb_execution_mode = "off"  # make test runs them
 nb_merge_streams = True
+nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
@@ -63,6 +65,20 @@ def contents_of(docname: str) -> str:
     return "\n".join("\n".join(["```{toctree}", *lines, "```"]) for lines in trees)
 
 
+def fold(cell: dict[str, Any], code: str) -> None:
+    """Fold away imports, and the code that only draws a figure, so that the story shows."""
+    if re.match(r"(#\|.*\n)*(import|from) ", code) and "use_style()" in code:
+        label = "set-up"
+    elif re.fullmatch(r"(#\|.*\n|(import|from) .*\n|    \w+,\n|\)\n|\n)+", code + "\n"):
+        label = "imports"
+    elif "plt.subplots" in code and "#| export" not in code:
+        label = "code"
+    else:
+        return
+    prompts = {"code_prompt_show": f"Show the {label}", "code_prompt_hide": f"Hide the {label}"}
+    cell["metadata"] |= {"tags": ["hide-input"], "mystnb": prompts}
+
+
 def prepare_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
     """Drop nbdev's directives and hidden cells, and add the table of contents."""
     if not (BOOK / f"{docname}.ipynb").exists():
@@ -73,6 +89,8 @@ def prepare_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
         cell["source"] = re.sub(r"^# ?\|.*\n?", "", text, flags=re.MULTILINE)
         if cell["source"].strip() and not re.search(r"^# ?\| *hide$", text, flags=re.MULTILINE):
             cells.append(cell)
+        if cell["cell_type"] == "code":
+            fold(cell, text)
     if contents := contents_of(docname):
         cells.append({"cell_type": "markdown", "id": "toc", "metadata": {}, "source": contents})
     source[0] = json.dumps(notebook | {"cells": cells})
