@@ -41,7 +41,9 @@ class LinearModel(RegressorMixin, BaseEstimator):
         values = check_new(self, X).values
         used = np.flatnonzero(self.coef_)
         cells = values[:, used]
-        if not (finite := np.isfinite(cells)).all():
+        if hasattr(self, "_fill"):
+            # A cell so large that its term would overflow is as good as infinite.
+            finite = np.abs(cells) <= 1e305 / np.maximum(np.abs(self.coef_[used]), 1)
             cells = np.where(finite, cells, self._fill[used])
         return self.intercept_ + cells @ self.coef_[used]
 

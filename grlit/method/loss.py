@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grlit.arrays import Floats, Ints, TableLike
+from grlit.inputs.table import listing
 from grlit.method.correlation import correlate, label_matrix, read_for_matrix, score_columns
 from grlit.method.units import locate
 
@@ -31,6 +32,8 @@ def gr_cov(X: TableLike) -> TableLike:
     """
     table = read_for_matrix(X)
     scales = np.nan_to_num(locate(table.values).scale)
+    if (huge := scales > 1e154).any():
+        raise ValueError(f"The variance of {listing(table.names[huge])} overflows. Rescale it.")
     covariance = correlate(score_columns(table.values))
     covariance *= scales
     covariance *= scales[:, None]

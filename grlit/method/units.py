@@ -57,7 +57,7 @@ def locate(
         ordered, counts = sort_columns(X[:, block if columns is None else columns[block]])
         medians, scales = sorted_median(ordered, counts), statistic(ordered, counts)
         origins = medians.copy()
-        for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1) | (scales == 0)):
             x = ordered[j, : counts[j]]
             if scales[j] == 0 or _too_tied(x, scales[j]):
                 origins[j], scales[j] = _winsorised(x, medians[j])

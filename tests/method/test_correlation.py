@@ -109,6 +109,11 @@ def test_a_matrix_too_large_for_memory_is_refused_at_once(function):
         function(np.zeros((2, 2_000_000)))
 
 
+def test_a_variance_that_overflows_is_refused(table):
+    with pytest.raises(ValueError, match="'x2' overflows"):
+        grlit.gr_cov(table[0].assign(x2=table[0].x2 * 1e200))
+
+
 def test_unknown_method(table):
     with pytest.raises(ValueError, match=r"method must be one of 'gaussian'.*'kendall'"):
         grlit.robust_corr(table[0], "kendall")

@@ -158,6 +158,12 @@ def test_ties_do_not_shift_the_predictions(tied):
     assert abs(np.mean(y - GRALasso().fit(X, y).predict(X))) < 0.1 * y.std()
 
 
+def test_a_cell_that_would_overflow_counts_as_infinite(table):
+    X, y = table
+    model = GRALasso().fit(X, 10 * y)
+    np.testing.assert_array_equal(*(model.predict(X.assign(x0=x)) for x in (1.7e308, np.inf)))
+
+
 def test_without_an_intercept(table):
     X, y = table
     assert GRALasso(fit_intercept=False).fit(X, y + 5).predict(0 * X)[0] == 0

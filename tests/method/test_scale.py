@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.special import ndtri
 
 from grlit import mad, pn, qn
 from grlit.datasets import load_boston
+from grlit.method.estimator import SCALES
 from grlit.method.units import locate
 
 SAMPLES = st.one_of(
@@ -77,6 +78,8 @@ class TestEveryScale:
             scale([1.5, "n/a", 2])
 
 
-@given(SAMPLES)
-def test_a_column_that_varies_gets_a_positive_scale(x):
-    assert (locate(x[:, None]).scale[0] > 0) == (np.ptp(x) > 0)
+@pytest.mark.parametrize("statistic", SCALES.values())
+@given(x=SAMPLES)
+@example(x=np.array([1.0, 2.0]))  # one pair has no interquartile range
+def test_a_column_that_varies_gets_a_positive_scale(statistic, x):
+    assert (locate(x[:, None], statistic).scale[0] > 0) == (np.ptp(x) > 0)
