@@ -11,7 +11,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Floats, Ints, Seed, TableLike
@@ -24,6 +23,7 @@ from grlit.inputs.folds import make_folds
 from grlit.inputs.options import check_choice, check_jobs, check_number, read_penalty_factor
 from grlit.inputs.rows import Training, check_new, check_training
 from grlit.method.estimator import GRALasso
+from grlit.method.summary import interval_table
 
 # %% ../../nbs/cells/08_refined.ipynb #0503a7dc
 def candidates(model: GRALasso, n: int) -> Ints:
@@ -48,7 +48,8 @@ class RefinedGRALasso(SparseLinearModel):
 
     grlit's own extension of `GRALasso`, which supplies the candidates. It fits y as a mixture over
     which cells of each row are wrong, or the whole row is, and chooses the columns by an extended
-    BIC on that likelihood. X may have missing and infinite cells.
+    BIC on that likelihood. X may have missing and infinite cells. A fitted model holds a copy of
+    the training data, for `outliers` and `summary`: mind that if you pass it on.
 
     Parameters
     ----------
@@ -205,16 +206,10 @@ class RefinedGRALasso(SparseLinearModel):
             One row for each selected column: coef, estimate, std_error, lower, upper. `estimate`,
             the centre of the interval, equals `coef`, since the fit is not shrunk.
         """
-        check_number("level", level, high=1, strict=True)
         selected, error = self.support_, np.zeros(self.n_features_in_)
         error[self._active] = self._ratios * standard_errors(self._problem, self._model)
         coef, error = self.coef_[selected], error[selected]
-        margin = stdtrit(self._freedom, (1 + level) / 2) * error
-        columns = {"coef": coef, "estimate": coef, "std_error": error}
-        columns |= {"lower": coef - margin, "upper": coef + margin}
-        return pd.DataFrame(
-            columns, index=pd.Index(self.selected_, name="column", tupleize_cols=False)
-        )
+        return interval_table(self.selected_, coef, coef, error, level, self._freedom)
 
     def outliers(self, threshold: float = 0.5) -> pd.DataFrame:
         """List the training cells to go and check, the most surely wrong first.
