@@ -164,7 +164,7 @@ class RefinedGRALasso(SparseLinearModel):
         self.coef_[model.active] = ratios * model.coef[:-1]
         self._ratios, self._model = ratios, replace(model, active=np.arange(len(ratios)))
         self._problem = replace(result.problem, cells=result.problem.cells.take(model.active))
-        self._freedom = max(np.sum(1 - result.fit.stray) - len(model.coef), 1)
+        self._freedom = max(float(np.sum(1 - result.fit.stray)) - len(model.coef), 1.0)
         self.intercept_ = float(
             y_ruler.centre[0] + unit * model.coef[-1] - ruler.centre @ self.coef_
         )
