@@ -11,73 +11,87 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints
 from grlit.compiled import kernel
 
-_POSITION = 2**32 - 1  # the low half of a key
-
 # %% ../../nbs/method/machinery/01_ranks.ipynb #3239ed90
 @kernel
-def _pack(cells: Floats, keys: Ints, observed: Ints) -> None:
-    """Make a key for each cell that sorts NaN last, and count each row's other cells."""
+def _pack(cells: Floats, mask: int, keys: Ints, observed: Ints) -> None:
+    """Make keys that hold the position in `mask` and sort NaN last; count the other cells."""
     for j in range(len(cells)):
         row, out, count = cells[j], keys[j], 0
         origin = row[len(row) // 2] if abs(row[len(row) // 2]) < np.inf else 0.0
         for i in range(len(row)):
-            bits = np.float32(row[i] - origin).view(np.int32)
-            size = bits & 0x7FFFFFFF
-            rough = 0x7FFFFFFF if row[i] != row[i] else (-size if bits < 0 else size)
-            out[i] = (rough << 32) | i
+            bits = int(np.float64(row[i] - origin).view(np.int64))
+            size = min(max((bits & (2**63 - 1)) - (896 << 52), 0), 254 << 52) << 3
+            rough = 255 << 55 if row[i] != row[i] else (-size if bits < 0 else size)
+            out[i] = (rough & ~mask) | i
             count += row[i] == row[i]
         observed[j] = count
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #b12c35f8
 @kernel
-def _radix_sort(keys: Ints, out: Ints) -> None:
-    """Sort each row of `keys` by its high half into `out`; `keys` is used up."""
-    starts = np.empty(2049, np.int64)
-    for j in range(len(keys)):
-        source, target = keys[j], out[j]
-        for shift in range(31, 64, 11):
-            sign = 1024 if shift == 53 else 0  # negative keys come first
-            for pile in range(2049):
-                starts[pile] = 0
-            for key in source:
-                starts[((key >> shift) & 2047 ^ sign) + 1] += 1
-            for pile in range(2048):
-                starts[pile + 1] += starts[pile]
-            for key in source:
-                pile = (key >> shift) & 2047 ^ sign
-                target[starts[pile]] = key
-                starts[pile] += 1
-            source, target = target, source
+def _deal(source: Ints, target: Ints, shift: int, ends: Ints) -> None:
+    """Copy keys in the order of their eleven bits from `shift` up; note where each pile ends."""
+    sign = 1024 if shift == 53 else 0  # negative keys come first
+    for pile in range(2048):
+        ends[pile] = 0
+    for key in source:
+        ends[(key >> shift) & 2047 ^ sign] += 1
+    start = 0
+    for pile in range(2048):
+        ends[pile], start = start, start + ends[pile]
+    for key in source:
+        pile = (key >> shift) & 2047 ^ sign
+        target[ends[pile]] = key
+        ends[pile] += 1
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #5ea9bce1
 @kernel
-def _unpack(values: Floats, keys: Ints, tied: Bools) -> bool:
+def _radix_sort(keys: Ints, out: Ints, shifts: tuple[int, int, int]) -> None:
+    """Sort each row of `keys` by its top 33 bits into `out`; `keys` is used up."""
+    ends, inner, (low, middle, top) = np.empty(2048, np.int64), np.empty(2048, np.int64), shifts
+    for j in range(len(keys)):
+        spare, row = keys[j], out[j]
+        if len(row) < 2**17:
+            _deal(spare, row, low, ends)
+            _deal(row, spare, middle, ends)
+            _deal(spare, row, top, ends)
+            continue
+        _deal(spare, row, top, ends)
+        for k in range(2048):
+            pile = row[ends[k - 1] if k else 0 : ends[k]]
+            if len(pile) > 1:
+                _deal(pile, spare[: len(pile)], low, inner)
+                _deal(spare[: len(pile)], pile, middle, inner)
+
+# %% ../../nbs/method/machinery/01_ranks.ipynb #b8eafc99
+@kernel
+def _unpack(values: Floats, mask: int, keys: Ints, tied: Bools) -> bool:
     """Turn sorted keys into exact positions, and mark ties; say whether that succeeded."""
     budget = 4 * len(keys)
     for i in range(1, len(keys)):
         key, place = keys[i], i
-        while place and keys[place - 1] >> 32 == key >> 32:
-            if not values[keys[place - 1] & _POSITION] > values[key & _POSITION]:
+        while place > 0 and keys[place - 1] | mask >= key | mask:
+            before = keys[place - 1]
+            if before | mask == key | mask and not values[before & mask] > values[key & mask]:
                 break
-            keys[place - 1], keys[place] = key, keys[place - 1]
+            keys[place - 1], keys[place] = key, before
             place, budget = place - 1, budget - 1
         if budget < 0:
             return False
     for i in range(len(keys) - 1):
-        position, following = keys[i] & _POSITION, keys[i + 1] & _POSITION
-        tied[i] = keys[i] >> 32 == keys[i + 1] >> 32 and values[position] == values[following]
-        keys[i] = position
-    keys[-1], tied[-1] = keys[-1] & _POSITION, False
+        key, after = keys[i], keys[i + 1]
+        tied[i] = key | mask == after | mask and values[key & mask] == values[after & mask]
+        keys[i] = key & mask
+    keys[-1], tied[-1] = keys[-1] & mask, False
     return True
 
-# %% ../../nbs/method/machinery/01_ranks.ipynb #8748d39f
+# %% ../../nbs/method/machinery/01_ranks.ipynb #d4f7a537
 @kernel
-def _unpack_rows(cells: Floats, keys: Ints, tied: Bools, done: Bools) -> None:
+def _unpack_rows(cells: Floats, mask: int, keys: Ints, tied: Bools, done: Bools) -> None:
     """Apply `_unpack` to each row that is not done yet."""
     for j in range(len(cells)):
-        done[j] = done[j] or _unpack(cells[j], keys[j], tied[j])
+        done[j] = done[j] or _unpack(cells[j], mask, keys[j], tied[j])
 
-# %% ../../nbs/method/machinery/01_ranks.ipynb #b8eafc99
+# %% ../../nbs/method/machinery/01_ranks.ipynb #2b84f2fe
 def sort_rows(cells: Floats) -> tuple[Ints, Bools, Ints]:
     """Sort each row of a C-ordered array, NaN last.
 
@@ -85,14 +99,15 @@ def sort_rows(cells: Floats) -> tuple[Ints, Bools, Ints]:
     """
     order, observed = np.empty(cells.shape, np.int64), np.empty(len(cells), np.int64)
     tied, done = np.empty(cells.shape, bool), np.zeros(len(cells), bool)
-    _pack(cells, order, observed)
+    mask = (1 << cells.shape[1].bit_length()) - 1
+    _pack(cells, mask, order, observed)
     if cells.shape[1] <= 256:
         order.sort(axis=1)
     else:
         keys, order = order, np.empty_like(order)
-        _radix_sort(keys, order)
-    _unpack_rows(cells, order, tied, done)
+        _radix_sort(keys, order, (31, 42, 53))  # as constants, each would compile its own _deal
+    _unpack_rows(cells, mask, order, tied, done)
     if not done.all():
         order[~done] = np.argsort(cells[~done], axis=1)
-        _unpack_rows(cells, order, tied, done)
+        _unpack_rows(cells, mask, order, tied, done)
     return order, tied, observed

@@ -32,7 +32,7 @@ def test_scores_match_scipy_on_any_floats(X):
     np.testing.assert_allclose(grlit.normal_scores(X), scores_by_scipy(X), atol=1e-12)
 
 
-@pytest.mark.parametrize("n", [256, 257, 70_000])
+@pytest.mark.parametrize("n", [256, 257, 140_000])
 def test_scores_match_scipy_on_long_awkward_columns(n):
     rng = np.random.default_rng(n)
     z = rng.standard_normal(n)
