@@ -105,8 +105,9 @@ def _read_frame(frame: pd.DataFrame, name: str) -> Floats:
     if stray:
         faults.append(
             f"{name} has text where numbers should be: {', '.join(stray[:30])}. Correct it, or "
-            'make it missing with pd.to_numeric(column, errors="coerce"). For decimal commas, '
-            'read the file with decimal=",". Encode or drop a column of labels.'
+            'make it missing with pd.to_numeric(column, errors="coerce").'
+            + ' For commas, read the file with decimal="," or thousands=",".'
+            * ("," in "".join(stray))
         )
     if faults:
         raise ValueError("\n".join(faults))
