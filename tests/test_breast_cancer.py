@@ -55,7 +55,7 @@ def test_survset_times_are_months_and_those_beyond_60_are_the_censored_ones():
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "SurvSet.data", None)
-    with pytest.raises(ImportError, match=r'pip install "grlit\[studies\]"'):
+    with pytest.raises(ImportError, match="pip install SurvSet"):
         load_breast_cancer()
 
 

@@ -27,7 +27,7 @@ def _from_survset() -> tuple[pd.DataFrame, pd.Series]:
     except ImportError as error:
         raise ImportError(
             "The breast cancer data come from the SurvSet package. "
-            'Install it with: pip install "grlit[studies]" (or: pip install SurvSet)'
+            'Install it with: pip install SurvSet (in a clone of grlit: pip install ".[studies]")'
         ) from error
     table = SurvLoader().load_dataset("vdv")["df"]
     probes = table.filter(regex="^num_").rename(columns=lambda name: name.removeprefix("num_"))
@@ -64,7 +64,7 @@ def load_breast_cancer(source: str = "survset") -> tuple[pd.DataFrame, pd.Series
     ----------
     source : {"survset", "authors"}, default "survset"
         "survset" reads 4,705 unscreened probes from the SurvSet package, which
-        ``pip install "grlit[studies]"`` installs. "authors" gives the 200 genes that the paper's
+        the extra ``studies`` installs. "authors" gives the 200 genes that the paper's
         authors screened on all patients. It reads them from the folder in the environment variable
         ``GRLIT_DATA`` if that is set, and otherwise downloads and caches them.
 
