@@ -1,6 +1,7 @@
 """The corners of the input layer. tests/test_untidy.py puts the common cases to every estimator."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,16 @@ def test_dates_and_categories_are_never_taken_for_numbers(X):
 def test_other_refusals(X, message):
     with pytest.raises(ValueError, match=message):
         as_table(X)
+
+
+def test_rows_dropped_from_one_side_only_are_never_paired_in_silence(table):
+    X, y = table
+    with pytest.raises(ValueError, match="some of the same labels in another order"):
+        GRALasso().fit(X.drop(index=5), y.drop(index=70))
+    with pytest.warns(UserWarning, match="paired by position"):
+        GRALasso().fit(X.drop(index=0), y.drop(index=99))
+    with warnings.catch_warnings(action="error"):  # no shared label contradicts the positions
+        assert GRALasso().fit(X, y.set_axis(range(100, 200))).support_[:2].all()
 
 
 def test_groups_must_pair_with_the_rows(table):

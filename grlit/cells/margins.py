@@ -160,7 +160,9 @@ def _smooth(wrong: Floats) -> Floats:
     return np.maximum(wrong, 0.004 / BINS)
 
 # %% ../../nbs/cells/02_margins.ipynb #abd1bf17
-def fit_margins(z: Floats, seen: Bools, verdict: Verdict | None = None) -> Margins:
+def fit_margins(
+    z: Floats, seen: Bools, verdict: Verdict | None = None, lumpy: Bools | None = None
+) -> Margins:
     """Choose a curve for each column, and learn where the wrong cells lie, by a few EM steps.
 
     Parameters
@@ -171,11 +173,14 @@ def fit_margins(z: Floats, seen: Bools, verdict: Verdict | None = None) -> Margi
         The cells to learn from.
     verdict : Verdict, optional
         What an earlier round has found.
+    lumpy : boolean array of shape (p,), optional
+        Dummies and the like. They seldom go wrong, and would dilute the histogram of wrong cells.
     """
     verdict = verdict or Verdict(np.zeros(0, np.int64), z[:, :0], np.full(BINS, 0.1 / BINS))
     active, evidence = verdict.active, verdict.evidence
     counts, bins, ratio = _tally(z, seen, active, evidence)
     wrong, prior = verdict.wrong, np.tile(SHAPE_PRIOR, (len(counts), 1))
+    pooled = counts if lumpy is None or lumpy.all() else counts * ~lumpy[:, None]
     for _ in range(4):
         if_wrong = (wrong[bins] * ratio)[:, None]
         either = (1 - wrong.sum()) * CURVES.mass[bins] + if_wrong
@@ -185,8 +190,8 @@ def fit_margins(z: Floats, seen: Bools, verdict: Verdict | None = None) -> Margi
         shapes = belief @ np.ones(belief.shape[2])
         weight = prior / (shapes * prior).sum(axis=1, keepdims=True)
         shapes, belief = shapes * weight, (belief * weight[..., None]).reshape(fit.shape)
-        found = ((counts.T @ belief) * if_wrong / either).sum(axis=1)
-        wrong = _smooth(np.bincount(bins, found, BINS) / (counts.sum() + 1))
+        found = ((pooled.T @ belief) * if_wrong / either).sum(axis=1)
+        wrong = _smooth(np.bincount(bins, found, BINS) / (pooled.sum() + 1))
         prior[:] = 0.15 * SHAPE_PRIOR + shapes[active].sum(axis=0)
         prior[active] -= shapes[active]  # no column votes for itself
     curve = np.where(CURVES.shape == shapes.argmax(axis=1)[:, None], belief, 0).argmax(axis=1)

@@ -217,7 +217,8 @@ class RefinedGRALasso(SparseLinearModel):
         Parameters
         ----------
         threshold : float, default 0.5
-            List the cells whose `cell_proba_` exceeds this. Missing cells are not listed.
+            List the cells whose `cell_proba_` exceeds this. Missing cells are not listed, and
+            nor is y: look for wrong responses in `row_proba_`.
 
         Returns
         -------

@@ -75,7 +75,7 @@ def _second_opinion(z: Floats, seen: Bools, helpers: Bools, first: Refinement) -
     fit, active = first.fit, first.fit.model.active
     after, before = (logit(np.clip(q, 1e-9, 1 - 1e-9)) for q in (fit.proba, fit.prior))
     verdict = Verdict(active, after - before, first.cell_model.margins.wrong)
-    margins = fit_margins(z, seen & (fit.stray < 0.5)[:, None], verdict)
+    margins = fit_margins(z, seen & (fit.stray < 0.5)[:, None], verdict, first.cell_model.lumpy)
     trust = 1 - first.problem.cells.proba
     trust[:, active] = 1 - fit.proba
     trust *= 1 - fit.stray[:, None]
@@ -99,7 +99,7 @@ def refine(
 ) -> Refinement:
     """Fit the refined estimator to standardised data, in two rounds."""
     seen, helpers = (np.abs(z) < ABSURD) & ~(lumpy & (z == 0)), factors < np.inf
-    cell_model = fit_cell_model(z, fit_margins(z, seen), lumpy, helpers)
+    cell_model = fit_cell_model(z, fit_margins(z, seen, lumpy=lumpy), lumpy, helpers)
     # If most responses are equal, calling all the others wrong would give a perfect fit.
     liable = np.where(lumpy_y & (np.abs(y) < 6), 0.0, 1.0)
     problem = Problem(cell_model.judge(z), y, liable)

@@ -76,6 +76,8 @@ def make_folds(cv: Any, data: Training, groups: Any = None, random_state: Seed =
     elif isinstance(cv, PredefinedSplit):
         folds = listed_folds(cv.split(), data)
     elif hasattr(cv, "split"):
+        if codes is None and "Group" in type(cv).__name__:
+            raise ValueError(f"cv={type(cv).__name__} needs groups: use fit(X, y, groups=...).")
         folds = list(cv.split(data.X, data.y, codes))
     else:
         folds = listed_folds(cv, data)

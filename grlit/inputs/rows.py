@@ -46,7 +46,8 @@ def _refuse_gaps(estimator: Any, values: Floats, names: pd.Index, name: str = "X
     where = f" in columns {listing(names[~finite.all(axis=0)])}" if values.ndim == 2 else ""
     raise ValueError(
         f"{type(estimator).__name__} cannot take missing (NaN) or infinite cells, and {name} has "
-        f"{np.sum(~finite):,}{where}. Drop or fill them (grlit.DDC fills X), or use grlit.GRALasso."
+        f"{np.sum(~finite):,}{where}. "
+        "Drop or fill them: grlit.DDC() fills X, also as the first step of a pipeline."
     )
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #5b3b7180
@@ -118,11 +119,22 @@ def check_paired(table: Table, other: Any, length: int, name: str) -> None:
         )
     if table.index is None or not isinstance(other, pd.Series | pd.DataFrame):
         return
-    if not table.index.equals(other.index) and set(table.index) == set(other.index):
-        raise ValueError(
-            f"The indexes of X and {name} hold the same labels in another order. Use "
-            f"{name}.loc[X.index] to pair rows by label, or {name}.to_numpy() to pair by position."
-        )
+    if table.index.equals(other.index):
+        return
+    ours, theirs = list(table.index), list(other.index)
+    if not (shared := set(ours) & set(theirs)) or all(
+        a == b for a, b in zip(ours, theirs, strict=True) if a in shared or b in shared
+    ):
+        return
+    same = len(shared) == len(set(ours)) == len(set(theirs))
+    message = (
+        f"The indexes of X and {name} hold {'the' if same else 'some of the'} same labels in "
+        f'another order. Use X.align({name}, join="inner", axis=0) to pair rows by label, or '
+        f"{name}.to_numpy() to pair by position."
+    )
+    if same or list(range(length)) not in (ours, theirs):
+        raise ValueError(message)
+    warnings.warn(f"{message} They are paired by position.", stacklevel=5)
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #7b560004
 def read_response(table: Table, y: TableLike) -> tuple[Floats, Ints]:
@@ -141,7 +153,7 @@ def read_response(table: Table, y: TableLike) -> tuple[Floats, Ints]:
     if missing.any() and (lost := ~np.isnan(table.values[missing]).all(axis=1)).any():
         raise ValueError(
             f"y is missing (NaN) in {lost.sum()} of {len(values)} rows whose X is not empty. "
-            "Drop those rows, as in X[y.notna()], y.dropna()."
+            "Drop those rows, as in X[y.notna()], y.dropna(), before any step that fills X."
         )
     return values[~missing], np.flatnonzero(~missing)
 

@@ -40,7 +40,13 @@ def translate(
     to_units = csr_array((units, (columns, np.arange(len(columns)))), shape=(p, len(columns)))
 
     def constrain(b: Any) -> list[Any]:
-        given = constraints(to_units @ b)
+        try:
+            given = constraints(to_units @ b)
+        except (ValueError, TypeError, IndexError) as error:
+            raise ValueError(
+                f"constraints gets a vector of {p} coefficients, indexed by position, as in "
+                f"beta[X.columns.get_loc(name)]. It failed with: {error}"
+            ) from error
         given = list(given) if isinstance(given, list | tuple) else [given]
         if not all(isinstance(item, cp.Constraint) and item.is_dcp() for item in given):
             raise ValueError(

@@ -92,6 +92,7 @@ def _label(axis: Axis, labels: pd.Index, inches: float) -> None:
     texts, size = [str(label) for label in labels[::step]], min(9, pitch * step)
     upright = isinstance(axis, YAxis) or 0.7 * size * max(map(len, texts)) < pitch * step
     ticks = np.arange(0, len(labels), step)
+    axis.set_tick_params(length=3 if step > 1 else 0)  # a tick shows which cell a label names
     axis.set_ticks(ticks, texts, fontsize=size, rotation=0 if upright else 90, **LITERAL)
 
 # %% ../../nbs/support/plots/05_cellmap.ipynb #35c41129
@@ -142,12 +143,13 @@ def plot_cellmap(
 ) -> Axes:
     """Map the flagged cells: red above the expected value, blue below, and grey where missing.
 
+    If not all labels fit, only the ticked rows are named: pass `rows` to look closer.
     Beyond 400 rows or columns, a square stands for a block of cells and shows the worst of them.
 
     Parameters
     ----------
     model : DDC or RefinedGRALasso
-        A fitted model. The rows that DDC flags as a whole get a dot at their end.
+        A fitted model. The rows that it flags as a whole get a dot at their end.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure, sized so that up to 110 labels fit on each side.
     rows, columns : list of labels or boolean mask, optional
@@ -165,7 +167,9 @@ def plot_cellmap(
     check_choice("transpose", transpose, (False, True))
     shades = _shades(model, threshold)
     kept = _positions(shades.index, rows, "rows")
-    odd = np.flatnonzero(np.asarray(getattr(model, "row_flags_", np.zeros(len(shades))))[kept])
+    whole = getattr(model, "row_flags_", np.zeros(len(shades)))
+    whole = model.row_proba_ > threshold if hasattr(model, "row_proba_") else whole
+    odd = np.flatnonzero(np.asarray(whole)[kept])
     shades = shades.iloc[kept, _positions(shades.columns, columns, "columns")]
     shades = shades.T if transpose else shades
     ax, (n, p) = _frame(ax, shades), shades.shape

@@ -118,13 +118,15 @@ def plot_study(
         own = results["method"] == name
         groups = results[metric].mask(failed)[own].groupby(places[own])
         mean, half = groups.mean(), groups.sem() * stdtrit(groups.count() - 1, 0.975)
+        top = 1 if metric in ("tpr", "fpr", "f1") else None
+        band = (mean - half).clip(0, top), (mean + half).clip(0, top)
         label = f"{name} ({count} failed)" if (count := failed[own].sum()) else str(name)
         if numeric:
             x = mean.index.to_numpy()
-            ax.fill_between(x, mean - half, mean + half, color=style["color"], alpha=0.18, lw=0)
+            ax.fill_between(x, *band, color=style["color"], alpha=0.18, lw=0)
         else:
             x, style = mean.index + 0.7 * ((k + 0.5) / len(names) - 0.5), style | {"ls": ""}
-            ax.vlines(x, mean - half, mean + half, color=style["color"])
+            ax.vlines(x, *band, color=style["color"])
         lines += ax.plot(x, mean.to_numpy(), label=label, lw=1.3, **style)
     ax.set_ylabel(METRICS[metric])
     if legend:

@@ -299,3 +299,21 @@ def test_beats_every_r_method_on_the_same_draws(shared):
         tables = [spoiled([p, e, gamma, r], e / 100, gamma, p=p) for r in range(10)]
         errors = [1 + excess(RefinedGRALasso().fit(X, y), beta) for X, y, beta, _ in tables]
         assert np.mean(errors) < scenario.groupby("method").mspe.mean().min()
+
+
+def test_unrelated_dummies_do_not_hide_wrong_cells():
+    rng = np.random.default_rng(0)
+    clean, y, _ = make_regression(200, 8, coef=2, random_state=rng)
+    X = contaminate(clean, 0.03, 4, random_state=rng)
+    alone, beside = (
+        np.sum(RefinedGRALasso().fit(table, y).cell_proba_[:, :8][X != clean] > 0.5)
+        for table in (X, np.column_stack([X, rng.random((200, 100)) < 0.2]))
+    )
+    assert alone >= 40 and beside >= alone - 2
+
+
+def test_the_cell_map_marks_a_wrong_response(table):
+    X, y = table
+    y[4] = 999
+    (dots,) = plot_cellmap(RefinedGRALasso().fit(X, y)).lines
+    assert list(dots.get_ydata()) == [4]

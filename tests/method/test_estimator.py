@@ -246,6 +246,8 @@ def test_threads_change_nothing(shape):
         ({"cv": 101}, "101 folds.*n_samples=100"),
         ({"cv": [([0, 1], [100])]}, "positions below 100"),
         ({"cv": iter([])}, "no folds"),
+        ({"cv": GroupKFold()}, r"needs groups: use fit\(X, y, groups"),
+        ({"constraints": lambda b: [b["x0"] >= 0]}, "indexed by position"),
         ({"init": "ols", "kappa": 1}, "kappa"),
         ({"penalty_factor": [1, 2]}, "2 values for 8 columns"),
         ({"penalty_factor": {"x9": 0}}, "names 'x9'"),

@@ -52,3 +52,11 @@ def test_the_legend_shows_names_as_typed_and_counts_failures(results):
 def test_bad_input_is_named(results, options, message):
     with pytest.raises(ValueError, match=message):
         plot_study(results, **options)
+
+
+def test_the_interval_of_a_share_stays_between_0_and_1(results):
+    two = results[results.replicate < 2].assign(f1=lambda table: 0.1 + 0.8 * table.replicate)
+    heights = np.concatenate(
+        [band.get_paths()[0].vertices[:, 1] for band in plot_study(two, "f1").collections]
+    )
+    assert (heights.min(), heights.max()) == (0, 1)
