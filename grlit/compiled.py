@@ -8,11 +8,13 @@ __all__ = []
 # %% ../nbs/support/02_compiled.ipynb #2ae98fa2
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 from joblib import effective_n_jobs
+from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -26,7 +28,11 @@ def kernel(function: Function) -> Function:
     meaning, and division by zero follows numpy.
     """
     compiled = numba.njit(
-        function, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+        function,
+        nogil=True,
+        no_cfunc_wrapper=True,
+        error_model="numpy",
+        fastmath={"reassoc", "contract"},
     )
     if function.__module__ != "__main__" and not numba.config.DISABLE_JIT:
         with suppress(RuntimeError):  # no writable folder
@@ -34,13 +40,30 @@ def kernel(function: Function) -> Function:
     return compiled
 
 # %% ../nbs/support/02_compiled.ipynb #3a1cc3a3
+def _thread_count(n_jobs: int | None) -> int:
+    """Return the number of threads that `n_jobs` allows in this process."""
+    return 1 if n_jobs is None else min(effective_n_jobs(n_jobs), numba.config.NUMBA_NUM_THREADS)
+
+# %% ../nbs/support/02_compiled.ipynb #b33a505f
 def map_threads(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
 ) -> list[Result]:
     """Apply a function to each item, on up to `n_jobs` threads, and keep the order."""
-    threads = 1 if n_jobs is None else effective_n_jobs(n_jobs)
-    threads = min(threads, numba.config.NUMBA_NUM_THREADS, len(items))
+    threads = min(_thread_count(n_jobs), len(items))
     if threads <= 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+# %% ../nbs/support/02_compiled.ipynb #fb20481a
+@cache
+def thread_pools() -> ThreadpoolController:
+    """Find this process's BLAS libraries once: the search takes longer than a small fit."""
+    return ThreadpoolController()
+
+# %% ../nbs/support/02_compiled.ipynb #370db251
+def own_threads(n_jobs: int | None) -> AbstractContextManager[Any]:
+    """Return a context in which BLAS does not compete with `map_threads`."""
+    if _thread_count(n_jobs) == 1:
+        return nullcontext()
+    return thread_pools().limit(limits=1, user_api="blas")

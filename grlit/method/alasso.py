@@ -13,30 +13,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from sklearn.exceptions import ConvergenceWarning
 
 from grlit.arrays import Floats, Ints
 from grlit.method.loss import Loss
 
 # %% ../../nbs/method/04_adaptive_lasso.ipynb #bd36cb9e
-def ridge(loss: Loss, kappa: float, row_products: Floats | None = None) -> Floats:
-    """Return (R_xx + κI)⁻¹ R_xy. Pass W Wᵀ as `row_products` if it is at hand."""
+def ridge(loss: Loss, kappa: float) -> Floats:
+    """Return (R_xx + κI)⁻¹ R_xy."""
     root = np.sqrt(loss.weight)
+    v, W = root * loss.v, root[:, None] * loss.W
     if kappa < 1e-10:  # the limit of ridge: the shortest least squares solution
-        return np.linalg.lstsq(root[:, None] * loss.W, root * loss.v, rcond=1e-7)[0]
-
-    def solve(matrix: Floats, target: Floats) -> Floats:
-        matrix.flat[:: len(matrix) + 1] += kappa
-        factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        return cho_solve(factor, target, check_finite=False)
-
-    if loss.W.shape[1] < len(loss.v):
-        W = root[:, None] * loss.W
-        return solve(W.T @ W, loss.gradient(loss.v))
-    matrix = (loss.W @ loss.W.T if row_products is None else row_products) * root
-    matrix *= root[:, None]
-    return (root * solve(matrix, root * loss.v)) @ loss.W
+        return np.linalg.lstsq(W, v, rcond=1e-7)[0]
+    m, p = W.shape
+    if p < m:
+        return np.linalg.solve(W.T @ W + kappa * np.eye(p), W.T @ v)
+    return W.T @ np.linalg.solve(W @ W.T + kappa * np.eye(m), v)
 
 # %% ../../nbs/method/04_adaptive_lasso.ipynb #f624b0c5
 def adaptive_weights(initial: Floats, factors: Floats | float = 1.0) -> Floats:

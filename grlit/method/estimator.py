@@ -14,10 +14,11 @@ import pandas as pd
 
 from grlit.arrays import Floats, Ints, Seed, Split, TableLike
 from grlit.base import SparseLinearModel
+from grlit.compiled import own_threads
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import check_choice, check_jobs, check_number, read_penalty_factor
 from grlit.inputs.rows import Training, check_training
-from grlit.method.alasso import ConvexSolver, adaptive_weights, ridge
+from grlit.method.alasso import ConvexSolver, adaptive_weights
 from grlit.method.constraints import translate
 from grlit.method.correlation import score_columns
 from grlit.method.folds import Fold, score_losses
@@ -25,6 +26,7 @@ from grlit.method.loss import Loss
 from grlit.method.pairwise import CORRELATIONS, pairwise_losses
 from grlit.method.path import PathSolver, largest_penalty
 from grlit.method.pn import sorted_pn
+from grlit.method.ridge_path import multiply_rows, ridge_coefs
 from grlit.method.scale import sorted_mad, sorted_qn
 from grlit.method.summary import gather, summarise
 from grlit.method.tuning import lambda_grid, tune_kappa, tune_lambda
@@ -171,12 +173,14 @@ class GRALasso(SparseLinearModel):
         splits = make_folds(self.cv, data, groups, self.random_state) if tuned else []
         n_jobs = self.n_jobs if n * p > 2**18 else None  # threads would only slow a small fit
 
-        full, folds = self._losses(data, columns, splits, n_jobs)
-        weights = self._fit_weights(full, folds, n, factors[columns], n_jobs)
-        b = self._fit_path(data, columns, full, folds, weights, n_jobs)
+        with own_threads(n_jobs):
+            full, folds = self._losses(data, columns, splits, n_jobs)
+            n_jobs = n_jobs if full.W.size > 2**18 else None  # a tall table has just shrunk
+            weights = self._fit_weights(full, folds, n, factors[columns], n_jobs)
+            b = self._fit_path(data, columns, full, folds, weights, n_jobs)
+            self._evidence = gather(data, full, columns, b, self._fit_units(data, b), self)
         self.weights_ = np.full(p, np.inf)
         self.weights_[columns] = weights[0]
-        self._evidence = gather(data, full, columns, b, self._fit_units(data, b), self)
         return self
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -235,15 +239,15 @@ class GRALasso(SparseLinearModel):
         self, full: Loss, folds: list[Fold], n: int, factors: Floats, n_jobs: int | None
     ) -> list[Floats]:
         """Step 2: choose κ, and return the weights for all rows and then for each fold."""
-        shared = bool(folds) and folds[0].train.W is full.W
-        row_products = full.W @ full.W.T if shared else None
+        shared = folds[0].train.W is full.W if folds else len(full.v) <= full.W.shape[1]
+        row_products = multiply_rows(full.W, n_jobs) if shared else None
         self.kappa_ = float(self.kappa or 0)
         if self.kappa is None and self.init == "ridge":
             curve = tune_kappa(folds, n, row_products, n_jobs)
             self.kappa_ = float(curve.penalties[curve.choose(self.rule)])
 
         def weigh(loss: Loss) -> Floats:
-            return adaptive_weights(ridge(loss, self.kappa_, row_products), factors)
+            return adaptive_weights(ridge_coefs(loss, self.kappa_, row_products), factors)
 
         if self.reweight_folds:
             return [weigh(full), *(weigh(fold.train) for fold in folds)]
@@ -289,7 +293,7 @@ class GRALasso(SparseLinearModel):
 
     def _locate(self, data: Training, columns: Ints) -> tuple[Units, Units]:
         statistic = SCALES[self.scale]
-        return locate(data.X, statistic, columns), locate(data.y[:, None], statistic)
+        return locate(data.X, statistic, columns, self.n_jobs), locate(data.y[:, None], statistic)
 
     def _fit_units(self, data: Training, b: Floats) -> tuple[Units, Units]:
         """Step 4: return to the data's units."""

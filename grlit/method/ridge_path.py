@@ -6,11 +6,15 @@
 __all__ = []
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #63c8f895
+from itertools import combinations_with_replacement
+
 import numpy as np
 
-from grlit.arrays import Floats
-from grlit.compiled import kernel
+from grlit.arrays import Floats, blocks
+from grlit.compiled import kernel, map_threads
+from grlit.method.alasso import ridge
 from grlit.method.folds import Fold
+from grlit.method.loss import Loss
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #508a3604
 @kernel
@@ -77,6 +81,19 @@ def solve_shifted(K: Floats, root: Floats, c: Floats, kappas: Floats, tol: float
     return (length * _solve_shifted(T, size, kappas)).T @ Q[:size]
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #406a1a34
+def multiply_rows(W: Floats, n_jobs: int | None = None) -> Floats:
+    """Return W Wᵀ, in tiles that do not depend on the number of threads."""
+    products = np.empty((len(W), len(W)))
+
+    def fill(tile: tuple[slice, ...]) -> None:
+        first, second = tile
+        products[second, first] = (part := W[first] @ W[second].T).T
+        products[first, second] = part
+
+    map_threads(fill, list(combinations_with_replacement(blocks(len(W), 1, 512), 2)), n_jobs)
+    return products
+
+# %% ../../nbs/method/machinery/03_ridge_path.ipynb #2eb08784
 def ridge_fits(fold: Fold, kappas: Floats, row_products: Floats | None = None) -> Floats:
     """Fit ridge to the training loss, and return W b of the held-out loss for each κ."""
     train = fold.train
@@ -86,3 +103,12 @@ def ridge_fits(fold: Fold, kappas: Floats, row_products: Floats | None = None) -
     W = root[:, None] * train.W
     coefs = solve_shifted(W.T @ W, np.ones(W.shape[1]), train.gradient(train.v), kappas)
     return coefs @ fold.test.W.T
+
+# %% ../../nbs/method/machinery/03_ridge_path.ipynb #427db49f
+def ridge_coefs(loss: Loss, kappa: float, row_products: Floats | None = None) -> Floats:
+    """Return `ridge(loss, kappa)`, by way of `row_products` if they are at hand."""
+    if row_products is None or kappa < 1e-10:
+        return ridge(loss, kappa)
+    root = np.sqrt(loss.weight)
+    dual = solve_shifted(row_products, root, root * loss.v, np.array([kappa]), tol=1e-13)[0]
+    return (root * dual) @ loss.W

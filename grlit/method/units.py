@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grlit.arrays import Floats, Ints, blocks
+from grlit.compiled import map_threads
 from grlit.method.scale import QN_CONSTANT, sort_columns, sorted_median, sorted_qn
 
 # %% ../../nbs/method/options/01_units.ipynb #1ca6f5c8
@@ -48,12 +49,16 @@ class Units:
 
 # %% ../../nbs/method/options/01_units.ipynb #d2934f9c
 def locate(
-    X: Floats, statistic: Callable[[Floats, Ints], Floats] = sorted_qn, columns: Ints | None = None
+    X: Floats,
+    statistic: Callable[[Floats, Ints], Floats] = sorted_qn,
+    columns: Ints | None = None,
+    n_jobs: int | None = None,
 ) -> Units:
     """Find the units of X, or of its `columns`. A column that varies gets a positive scale."""
     p = X.shape[1] if columns is None else len(columns)
     centre, scale, observed, origin = np.empty((4, p))
-    for block in blocks(p, len(X), 2**19):
+
+    def locate_block(block: slice) -> None:
         ordered, counts = sort_columns(X[:, block if columns is None else columns[block]])
         medians, scales = sorted_median(ordered, counts), statistic(ordered, counts)
         origins = medians.copy()
@@ -63,4 +68,6 @@ def locate(
                 origins[j], scales[j] = _winsorised(x, medians[j])
         centre[block], scale[block], origin[block] = medians, scales, origins
         observed[block] = counts / len(X)
+
+    map_threads(locate_block, blocks(p, len(X)), n_jobs)
     return Units(centre, scale, observed, origin)

@@ -13,7 +13,6 @@ from collections import Counter
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import astuple
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -23,9 +22,9 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from grlit.compiled import thread_pools
 from grlit.inputs.options import check_choice, check_jobs, check_number
 from grlit.studies.measures import MEASURES, measure
 from grlit.studies.results import KEY, Row, as_frame, open_results
@@ -33,17 +32,11 @@ from grlit.studies.scenarios import Scenario, read_scenarios, stream
 from grlit.studies.settings import describe, seeded_copy
 
 # %% ../../nbs/studies/runner/05_run.ipynb #9d1f77cc
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """Find this process's BLAS libraries once: the search takes longer than a small fit."""
-    return ThreadpoolController()
-
-# %% ../../nbs/studies/runner/05_run.ipynb #8718bb32
 def _fit_one(name: str, estimator: Any, scenario: Scenario, replicate: int, seed: int) -> Row:
     """Fit one method to one replicate, and return its scores or its error."""
     row: Row = dict(zip(KEY, (name, *astuple(scenario), replicate), strict=True))
     fit_seed, test_seed = stream(scenario, replicate, seed).spawn(1)[0].generate_state(2) // 2
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with thread_pools().limit(limits=1, user_api="blas"):
         X, y = scenario.draw(replicate, seed)
         start = time.perf_counter()
         try:
@@ -56,7 +49,7 @@ def _fit_one(name: str, estimator: Any, scenario: Scenario, replicate: int, seed
             row["error"] = " ".join(f"{type(error).__name__}: {error}".split())[:500]
     return row
 
-# %% ../../nbs/studies/runner/05_run.ipynb #29532d14
+# %% ../../nbs/studies/runner/05_run.ipynb #8718bb32
 def _run(
     tasks: list[Any], total: int, n_jobs: int | None, progress: bool
 ) -> Generator[Row, None, None]:
@@ -64,14 +57,14 @@ def _run(
     bar = tqdm(total=total, initial=total - len(tasks), unit="fit", disable=not progress)
     failed = 0
     # Workers that are threads share one BLAS setting, so it is restored only after all have ended.
-    with bar, _thread_pools().limit(limits=1, user_api="blas"):
+    with bar, thread_pools().limit(limits=1, user_api="blas"):
         for row in Parallel(n_jobs, return_as="generator_unordered")(tasks) if tasks else ():
             yield row
             if row["error"]:
                 bar.set_postfix(failed=(failed := failed + 1), refresh=False)
             bar.update()
 
-# %% ../../nbs/studies/runner/05_run.ipynb #6e44f5ca
+# %% ../../nbs/studies/runner/05_run.ipynb #29532d14
 def _check_methods(methods: Any) -> None:
     """Refuse all but a dict from printable names to estimators."""
     if not isinstance(methods, Mapping) or not methods:
@@ -86,7 +79,7 @@ def _check_methods(methods: Any) -> None:
         if not hasattr(estimator, "fit"):
             raise TypeError(f"Method {name!r} is not an estimator: it has no fit method.")
 
-# %% ../../nbs/studies/runner/05_run.ipynb #05c00949
+# %% ../../nbs/studies/runner/05_run.ipynb #6e44f5ca
 def _report_failures(results: pd.DataFrame) -> None:
     """Count the failed fits of each method in one warning."""
     failed = results[results["error"].notna()]
@@ -99,7 +92,7 @@ def _report_failures(results: pd.DataFrame) -> None:
             stacklevel=3,
         )
 
-# %% ../../nbs/studies/runner/05_run.ipynb #71af2c0f
+# %% ../../nbs/studies/runner/05_run.ipynb #05c00949
 def run_study(
     methods: Mapping[str, Any],
     scenarios: Iterable[Scenario | Mapping[str, float]],
