@@ -61,7 +61,7 @@ class RefinedGRALasso(SparseLinearModel):
     random_state : int, Generator or None, default 0
         Shuffles the folds. Nothing else is random.
     n_jobs : int, optional
-        Threads for `GRALasso` on large tables. The result does not depend on it.
+        Threads for `GRALasso` on large tables. It changes the result by rounding at most.
 
     Attributes
     ----------

@@ -79,7 +79,7 @@ class GRALasso(SparseLinearModel):
     random_state : int, Generator or None, default 0
         Shuffles the folds.
     n_jobs : int, optional
-        Threads for large tables; -1 means all cores. The result does not depend on it.
+        Threads for large tables; -1 means all cores. It changes the result by rounding at most.
 
     Attributes
     ----------
