@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, PredefinedSplit, ShuffleSplit
+from threadpoolctl import threadpool_limits
 
 from grlit import GRALasso, GRScreen, gr_corr, gr_cov, mad, pn, qn, robust_corr
 from grlit.datasets import contaminate, load_boston, make_regression
@@ -233,9 +234,12 @@ def test_constraints_are_not_ignored_when_every_column_is_dropped(table):
 @pytest.mark.parametrize("shape", [(3000, 120), (60, 6000)])
 def test_threads_change_nothing(shape):
     X, y, _ = make_regression(*shape, random_state=0)
-    one, two = (GRALasso(n_jobs=n_jobs).fit(X, y) for n_jobs in (None, 2))
+    with threadpool_limits(1):
+        one, two = (GRALasso(n_jobs=n_jobs).fit(X, y) for n_jobs in (None, 2))
     np.testing.assert_array_equal(one.coef_, two.coef_)
     np.testing.assert_array_equal(one.cv_error_, two.cv_error_)
+    with threadpool_limits(2):  # BLAS's own threads may reorder a sum
+        np.testing.assert_allclose(GRALasso().fit(X, y).coef_, one.coef_, rtol=1e-10)
 
 
 @pytest.mark.parametrize(
