@@ -10,9 +10,13 @@ import pickle
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.base import is_regressor
+
+from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso
+from grlit.plots import plot_effects
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from estimators import ESTIMATORS, takes_gaps
@@ -36,6 +40,12 @@ def answers(model, X):
         if hasattr(model, method):
             table = getattr(model, method)().reset_index()
             said |= {f"{method}.{name}": column.tolist() for name, column in table.items()}
+    if hasattr(model, "outliers"):
+        said["every reason"] = model.outliers(threshold=0.01).reason.tolist()
+    if hasattr(model, "effects"):
+        lines = [line for ax in plot_effects(model).ravel() for line in ax.lines]
+        said["curves"] = [float(y) for line in lines for y in line.get_ydata()]
+        plt.close("all")
     return said
 
 
@@ -55,13 +65,36 @@ def tables(gaps):
     yield "noise", X[10:], rng.standard_normal(70)
 
 
-if __name__ == "__main__":
-    models, said = {}, {}
+def frame_with_text():
+    """Return a frame with a category, a trend, a long tail, codes, slips and a gap; and its y."""
+    rng, n = np.random.default_rng(1), 150
+    X = pd.DataFrame({"id": [f"no. {i}" for i in range(n)], "ward": rng.choice(list("abc"), n)})
+    X["day"], X["cost"] = np.arange(n), rng.lognormal(3, 1.2, n)
+    X["height"] = rng.normal(170 + 8 * (X.ward == "a"), 6).round()
+    X["weight"] = rng.normal(X.height - 100, 4).round(1)
+    y = 0.02 * X.day + (X.weight - 72) ** 2 / 50 + 2 * (X.ward == "b") + rng.standard_normal(n)
+    X.loc[:3, "height"] *= [10, -1, 1 / 2.54, 0]
+    X.loc[4:7, "weight"] = 999, -999, np.nan, 31
+    return X, y
+
+
+def fits():
+    """Yield the name of each case, an estimator, X and y."""
     for cls in ESTIMATORS:
         for form, X, y in tables(takes_gaps(cls())):
-            model = cls().fit(X, y)
-            models[f"{cls.__name__}, {form}"] = pickle.dumps((model, X))
-            said[f"{cls.__name__}, {form}"] = answers(model, X)
+            yield f"{cls.__name__}, {form}", cls(), X, y
+    X, y = frame_with_text()
+    for cls in (CellCleaner, AdditiveGRALasso):
+        yield f"{cls.__name__}, text", cls(), X, y
+    dropping = RefinedGRALasso(penalty_factor={"height": np.inf})
+    yield "RefinedGRALasso, dropped", dropping, X.iloc[:, 2:], y
+
+
+if __name__ == "__main__":
+    models, said = {}, {}
+    for name, model, X, y in fits():
+        models[name] = pickle.dumps((model.fit(X, y), X))
+        said[name] = answers(model, X)
     stem = Path(__file__).with_name(sys.argv[1])
     for suffix, content in [
         (".pkl.xz", pickle.dumps(models)),
