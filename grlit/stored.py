@@ -14,14 +14,17 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
 # %% ../nbs/support/05_stored.ipynb #d0b1bfed
-FORMAT = 1  # of pickled estimators; those of grlit 0.1 have none, and count as 0
+FORMAT = 2  # of pickled estimators; those of grlit 0.1 have none, and count as 0
 # A pickle calls each private class by its key, so the class itself may move or be renamed.
 CLASSES = {
     "evidence": "method.summary.Evidence",
     "ddc": "cells.ddc._CellModel",
     "ddc neighbours": "cells.neighbours.Neighbours",
-    "cell model": "cells.model.CellModel",
-    "links": "cells.links.Links",
+    "model of cells": "cells.model.CellModel",
+    "laws": "cells.laws.Laws",
+    "row links": "cells.relations.Links",
+    "curve links": "cells.curves.CurveLinks",
+    "kinds": "cells.mistakes.Kinds",
     "layout": "inputs.mixed.Layout",
     "predictor": "refined.uncertainty.Predictor",
     "lines": "refined.design.Lines",
@@ -47,6 +50,8 @@ def unpack(item: Any) -> Any:
         return item
     if item[TAG] == "sparse":
         return csr_array(item["parts"], shape=item["shape"])
+    if item[TAG] not in CLASSES:  # a record of an older format, which the migration will read
+        return item
     module, _, name = CLASSES[item[TAG]].rpartition(".")
     parts = {field: unpack(value) for field, value in item.items() if field != TAG}
     return getattr(import_module(f"grlit.{module}"), name)(**parts)
@@ -67,5 +72,5 @@ class Stored(BaseEstimator):
             )
         state = {name: unpack(value) for name, value in state.items() if name != "_format"}
         if found < FORMAT:
-            state = import_module("grlit.migration").upgrade(type(self), state)
+            state = import_module("grlit.migration").upgrade(type(self), state, found)
         super().__setstate__(state)

@@ -5,132 +5,156 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #58600e1d
-import math
-from dataclasses import dataclass
-from typing import Any
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #56e71027
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
-from grlit.arrays import Floats, Ints, Singles, blocks
-from grlit.compiled import TASK_CELLS, inline, lean_kernel, map_threads
-from grlit.lanes import WIDTH, padded
+from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #ffbc3ebb
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #7a9c36a7
 HUGE = 1e150  # a larger value counts as infinite: its square would overflow
 FARTHEST = 1e9  # robust SDs; the square of that fits into single precision, with room to spare
-MAD_TO_SD = 1.482602218505602
-PLAIN, IS_ZERO, IS_NINES = range(3)  # how a value is written
+LARGEST_TIE = 0.05  # no value counts for more than this share, or it would take all the quantiles
+IQR_TO_SD = 0.741301109252801  # for a normal law
+BLOCK = 2**15  # cells in one call of numpy: a dozen arrays of them fit into the cache
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #c5b4cebb
-@inline
-def is_nines(x: float) -> bool:
-    """Say whether a value is written like a code: −9, −99, 99, 999, 99.9, −999.99 and so on."""
-    if not (-1e10 < x < -8.5 or 98 < x < 1e10):
-        return False
-    power = 10.0
-    while power < abs(x):
-        power *= 10
-    short = power - abs(x)
-    return short == 1 or abs(short - 0.1) < 1e-6 or abs(short - 0.01) < 1e-6
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #4138939b
+@dataclass(frozen=True)
+class ByColumn:
+    """A record of arrays whose first axis runs over the columns of a table."""
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #978a7680
+    def take(self, columns: Any) -> Self:
+        """Keep some columns. With a slice, the arrays are views."""
+        return type(self)(*(getattr(self, field.name)[columns] for field in fields(self)))
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #e508ee4d
+def standardise(values: Floats, origin: Floats, unit: Floats) -> Floats:
+    """Return values in robust SDs from their column's centre."""
+    with np.errstate(over="ignore"):
+        return ((values - origin) / unit).clip(-FARTHEST, FARTHEST)
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #243290db
 @dataclass(frozen=True)
 class Sheet:
-    """A table's columns, each padded with missing cells to whole lanes."""
+    """Some rows of a table, as typed and standardised."""
 
-    z: Singles  # p × n: in robust SDs from the centre; NaN where missing or infinite
-    written: Any  # p × n: PLAIN, IS_ZERO or IS_NINES
-    rows: int
+    X: Floats
+    rows: Ints
+    z: Singles  # p × n; NaN where a cell is missing or infinite
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #11b92093
-@lean_kernel
-def _standardise(
-    X: Floats, origin: Floats, unit: Floats, start: int, z: Singles, written: Any
-) -> None:
-    """Write some rows into a sheet."""
-    for j in range(len(z)):
-        for i in range(len(X)):
-            x = X[i, j]
-            standard = min(max((x - origin[j]) / unit[j], -FARTHEST), FARTHEST)
-            z[j, start + i] = standard if abs(x) <= HUGE else np.nan
-            written[j, start + i] = IS_NINES if is_nines(x) else IS_ZERO if x == 0 else PLAIN
+    def typed(self, columns: Ints, places: Ints) -> Floats:
+        """Return some cells as they were typed."""
+        return self.X[self.rows[places], columns]
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #fbc82e61
-def make_sheet(X: Floats, rows: Ints, origin: Floats, unit: Floats, n_jobs: int | None) -> Sheet:
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #daaca7c1
+def make_sheet(X: Floats, rows: Ints, origin: Floats, unit: Floats) -> Sheet:
     """Standardise some rows of X."""
-    n, p = len(rows), X.shape[1]
-    z, written = np.empty((p, padded(n)), np.float32), np.zeros((p, padded(n)), np.int8)
-    z[:, n:] = np.nan
+    z = np.empty((X.shape[1], len(rows)), np.float32)
+    for part in blocks(len(rows), X.shape[1]):
+        values = X[rows[part]]
+        z[:, part] = np.where(np.abs(values) <= HUGE, standardise(values, origin, unit), np.nan).T
+    return Sheet(X, rows, z)
 
-    def write(part: slice) -> None:
-        _standardise(np.ascontiguousarray(X[rows[part]]), origin, unit, part.start, z, written)
-
-    map_threads(write, blocks(n, p, max(TASK_CELLS, WIDTH * p)), n_jobs)
-    return Sheet(z, written, n)
-
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #ee68788c
-@inline
-def _weigh_values(x: Floats, weights: Floats) -> tuple[int, float]:
-    """Weigh the last of each run of sorted values; return the longest run, and the sum."""
-    run, longest, total = 0, 0, 0.0
-    for k in range(len(x)):
-        run, weights[k] = run + 1, 0.0
-        if k + 1 == len(x) or x[k + 1] > x[k]:
-            weights[k] = math.sqrt(run) * (1e-9 if is_nines(x[k]) else 1.0)
-            run, longest, total = 0, max(longest, run), total + weights[k]
-    return longest, total
-
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #8b5c36dc
-@lean_kernel
-def _survey(ordered: Floats, sizes: Ints, weights: Floats, out: Floats) -> None:
-    """Write each sorted column's centre, typical distance and longest run."""
-    for j in range(len(ordered)):
-        x = ordered[j, : sizes[j]]
-        if not len(x):
-            continue
-        longest, total = _weigh_values(x, weights)
-        middle, passed = 0, weights[0]
-        while passed < total / 2:
-            middle += 1
-            passed += weights[middle]
-        down, up, distance, left = middle - 1, middle + 1, 0.0, (total - weights[middle]) / 2
-        while (left > 0 or distance == 0) and (down >= 0 or up < len(x)):  # outwards, nearest first
-            below = x[middle] - x[down] if down >= 0 else np.inf
-            above = x[up] - x[middle] if up < len(x) else np.inf
-            lower = below < above
-            distance, left = min(below, above), left - weights[down if lower else up]
-            down, up = down - lower, up + 1 - lower
-        out[j, 0], out[j, 1], out[j, 2] = x[middle], distance, longest
-
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #8780c573
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #969eb4bc
 @dataclass(frozen=True)
-class Survey:
-    """What sorting tells of each column."""
+class Ranks(ByColumn):
+    """The order of each column's cells. A place is a position in that order."""
 
-    order: Any  # p × n: the rows by value, with the missing cells last
-    sizes: Ints  # how many are not missing
-    ties: Floats  # how many have the commonest value
-    origin: Floats  # the centre and the robust SD
-    unit: Floats
+    order: Any  # p × n: the row at each place, with the missing cells last
+    first: Any  # p × n: the first place that holds the same value, and how many do
+    ties: Any
+    sizes: Ints  # the number of cells that are not missing
+    most: Ints  # the number that hold the commonest value
+    step: Floats  # in a sheet's units: the smallest gap between two values, and where 0 lies
+    zero: Singles
 
-# %% ../../nbs/cells/machinery/02_sheet.ipynb #46d00477
-def survey(X: Floats, rows: Ints, n_jobs: int | None) -> Survey:
-    """Sort some rows of each column."""
+    @property
+    def seen(self) -> Bools:
+        """Mark the places of the cells that are not missing."""
+        return self.first < self.sizes[:, None]
+
+    def sorted(self, cells: Any) -> Any:
+        """Put an array with one entry for each cell in order."""
+        return pick(cells, self.order)
+
+    def unsorted(self, places: Any) -> Any:
+        """Undo `sorted`."""
+        cells = np.empty_like(places)
+        np.put_along_axis(cells, self.order, places, axis=1)
+        return cells
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #a0547a91
+def no_gaps(z: Singles) -> Singles:
+    """Put 0 in the place of the missing cells, in a fifth of the time of `np.nan_to_num`."""
+    return np.where(np.isnan(z), np.float32(0), z)
+
+
+def pick(array: Any, places: Any) -> Any:
+    """Return `np.take_along_axis` on the second axis, in a third of its time."""
+    return array.ravel().take(places + array.shape[1] * np.arange(len(array))[:, None])
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #0d9113bd
+def running_sum(values: Any) -> Floats:
+    """Return the sum of each row's first 0, 1, ..., n values."""
+    sums = np.zeros((len(values), values.shape[1] + 1))
+    np.cumsum(values, axis=1, dtype=float, out=sums[:, 1:])
+    return sums
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #d79ca3f4
+def quantile_places(weights: Any, shares: Any) -> Ints:
+    """Return the places at which each row's running weight reaches these shares of its sum."""
+    p, n = weights.shape
+    passed = np.cumsum(weights, axis=1, dtype=float)
+    passed /= passed[:, -1:] + 1e-300
+    offsets = np.arange(p)[:, None]  # one search serves all rows if each starts above the last
+    passed += 2 * offsets
+    places = np.searchsorted(passed.ravel(), np.asarray(shares) - 1e-9 + 2 * offsets) - n * offsets
+    return np.where(places < n, places, 0)
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #60660664
+def capped(ranks: Ranks, trust: Any) -> Any:
+    """Lower the sorted weights of each value that fills more than `LARGEST_TIE` of its column."""
+    most = np.maximum(LARGEST_TIE * ranks.sizes, 1).astype(np.float32)
+    return trust * np.minimum(most[:, None] / ranks.ties.astype(np.float32), 1)
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #d4b5816e
+def _survey_block(columns: Floats) -> tuple[Any, ...]:
+    """Sort the rows of an array, and return what `survey` collects."""
+    n, seen = columns.shape[1], np.abs(columns) <= HUGE
+    columns, sizes = np.where(seen, columns, 2 * HUGE), seen.sum(axis=1)
+    order = np.argsort(columns, axis=1)
+    x, seen = pick(columns, order), np.arange(n) < sizes[:, None]
+    gaps = np.diff(x, axis=1, prepend=-np.inf)
+    starts = np.flatnonzero(gaps > 0)
+    lengths = np.diff(starts, append=x.size)
+    first, ties = (np.repeat(a, lengths).reshape(x.shape) for a in (starts % n, lengths))
+    step = np.where(seen & (gaps > 0), gaps, np.inf).min(axis=1)
+    low, origin, high = pick(x * seen, quantile_places(seen / np.sqrt(ties), [0.25, 0.5, 0.75])).T
+    away = np.where(seen & (x != origin[:, None]), np.abs(x - origin[:, None]), np.inf)
+    unit = np.maximum(IQR_TO_SD * (high - low), away.min(axis=1))
+    unit = np.where(unit < np.inf, unit, np.where(origin != 0, 1e-6 * np.abs(origin), 1.0))
+    most, step = (ties * seen).max(axis=1), np.where(step < np.inf, step, unit)
+    return order, first, ties, sizes, most, step, origin, unit
+
+# %% ../../nbs/cells/machinery/02_sheet.ipynb #14e66349
+def survey(X: Floats, rows: Ints, units: Any = None) -> tuple[Ranks, Floats, Floats]:
+    """Sort some rows of each column; return the ranks, and each column's centre and robust SD.
+
+    If `units` gives those two, they are kept.
+    """
     n, p = len(rows), X.shape[1]
-    order, sizes, out = np.empty((p, n), np.int32), np.empty(p, np.int64), np.zeros((p, 3))
-
-    def sort(part: slice) -> None:
-        columns = np.ascontiguousarray(X[rows, part].T)
-        missing = ~(np.abs(columns) <= HUGE)
-        columns[missing], sizes[part] = np.inf, n - missing.sum(axis=1)
-        order[part] = places = np.argsort(columns, axis=1)
-        places += n * np.arange(len(columns))[:, None]
-        _survey(columns.ravel().take(places), sizes[part], np.empty(n), out[part])
-
-    map_threads(sort, blocks(p, n, TASK_CELLS), n_jobs)
-    origin, distance, ties = out.T.copy()
-    fallback = np.where(origin != 0, 1e-6 * np.abs(origin), 1.0)  # for a constant column
-    return Survey(
-        order, sizes, ties, origin, np.where(distance > 0, MAD_TO_SD * distance, fallback)
+    by_cell = np.empty((3, p, n), np.int16 if n < 2**14 else np.int32)
+    found = *by_cell, *np.empty((2, p), np.int64), *np.empty((3, p))
+    for part in blocks(p, n):
+        block = _survey_block(np.ascontiguousarray(X[rows, part].T))
+        for whole, own in zip(found, block, strict=True):
+            whole[part] = own
+    order, first, ties, sizes, most, step, origin, unit = found
+    origin, unit = units or (origin, unit)
+    step, zero = (
+        standardise(step, 0 * origin, unit),
+        standardise(0 * origin, origin, unit).astype(np.float32),
     )
+    return Ranks(order, first, ties, sizes, most, step, zero), origin, unit

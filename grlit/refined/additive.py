@@ -108,6 +108,8 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
         Seeds the sampler.
     n_jobs : int, optional
         Threads for large tables; -1 means all cores. It changes the result by rounding at most.
+    missing_values, bounds, trusted : optional
+        What you know of the columns, as for `CellCleaner`.
 
     Attributes
     ----------
@@ -142,11 +144,21 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
     """
 
     def __init__(
-        self, *, fdr: float | None = None, random_state: Seed = 0, n_jobs: int | None = None
+        self,
+        *,
+        fdr: float | None = None,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        missing_values: Any = None,
+        bounds: Any = None,
+        trusted: Any = None,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.missing_values = missing_values
+        self.bounds = bounds
+        self.trusted = trusted
 
     @watched
     def fit(
@@ -169,7 +181,7 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
             As for `RefinedGRALasso.fit`.
         """
         self._check_options()
-        layout = find_layout(X)
+        layout = find_layout(X := self._with_gaps(X))
         data = check_training(self, X if layout is None else layout.as_numbers(X), y)
         if layout is not None:
             _warn_of_text(as_frame(X), layout)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, blocks
-from grlit.cells.links import sweep
+from grlit.compiled import lean_kernel
 from grlit.refined.design import Candidates
 from grlit.refined.gibbs import Averages, sample
 from grlit.refined.mixture import LEAST_NOISE, Equation, Response, median
@@ -81,6 +81,21 @@ def average(
     )
 
 # %% ../../nbs/refined/machinery/07_averaging.ipynb #8a24ab60
+@lean_kernel
+def sweep(table: Floats, size: int, j: int) -> None:
+    """Sweep the leading block of a symmetric table on entry j; a second sweep undoes the first."""
+    pivot = table[j, j]
+    for s in range(size):
+        if s != j:
+            factor = table[s, j] / pivot
+            for t in range(size):
+                table[s, t] -= factor * table[j, t]
+            table[s, j] = factor if pivot > 0 else -factor
+    for s in range(size):
+        table[j, s] = table[s, j]
+    table[j, j] = -1 / pivot
+
+
 def swept(work: Working, mean: Floats, places: Ints) -> Floats:
     """Return the Gram table of the columns and the averaged fit, swept on some columns."""
     table = work.gram.copy()

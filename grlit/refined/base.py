@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from grlit.arrays import Floats, Ints, Seed, Split, TableLike
+from grlit.cells.evidence import range_text
+from grlit.cells.mistakes import CODES, is_among
 from grlit.cells.model import Cells
 from grlit.cells.report import CellReporter, make_report, warn_of_drift
-from grlit.cells.sheet import is_nines
 from grlit.cells.trends import with_trends
 from grlit.compiled import own_threads
 from grlit.inputs.folds import read_groups
@@ -34,7 +35,7 @@ SHOWN = 15  # columns in a printed report
 def _response_reasons(value: Floats, expected: Floats) -> list[str]:
     """Say in words what is wrong with some responses."""
     plain = np.where(value > expected, "too high for its row", "too low for its row")
-    coded = np.where([is_nines(y) for y in value], "code for unknown", plain)
+    coded = np.where(is_among(value, CODES), "code for unknown", plain)
     return np.where(np.isinf(value), "infinite", coded).tolist()
 
 # %% ../../nbs/refined/machinery/13_base.ipynb #d91bf30f
@@ -87,7 +88,9 @@ class CellwiseRegressor(CellReporter):
 
         with own_threads(self.n_jobs):
             options = self._layout.width, self.fdr, folds, rng, self.n_jobs
-            fit = fit_all(values, first, response, basis, factors, *options)
+            fit = fit_all(
+                values, first, response, basis, factors, self._knowledge(data.table), *options
+            )
             self._predictor = make_predictor(fit, averaged, *units)
             self._cells = with_trends(fit.candidates.model, values, np.flatnonzero(weights))
             self.inclusion_proba_ = fit.inclusion
@@ -171,8 +174,8 @@ class CellwiseRegressor(CellReporter):
         Returns
         -------
         DataFrame
-            One row for each cell: row, column, value, expected, probability, reason. Rows and
-            columns go by their labels, or by position if the table was an array.
+            One row for each cell: row, column, value, expected, probability, reason, evidence,
+            as in `CellCleaner.outliers`.
         """
         check_choice("response", response, (False, True))
         if response and X is not None:
@@ -182,7 +185,13 @@ class CellwiseRegressor(CellReporter):
             return listed
         proba, y, fitted = pd.Series(self.row_proba_).iloc[rows], self._y[rows], self._fitted[rows]
         cells = [proba.index.to_flat_index(), [self._y_name] * len(y), y, fitted, proba.to_numpy()]
-        more = pd.DataFrame(dict(zip(listed, [*cells, _response_reasons(y, fitted)], strict=True)))
+        given = [
+            f"given its row: {range_text(mean - 2 * self.scale_, mean + 2 * self.scale_)}"
+            for mean in fitted.tolist()
+        ]
+        more = pd.DataFrame(
+            dict(zip(listed, [*cells, _response_reasons(y, fitted), given], strict=True))
+        )
         both = pd.concat([listed, more] if len(listed) else [more])
         return both.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 

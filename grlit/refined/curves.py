@@ -133,9 +133,7 @@ class Curves:
         def learn(part: slice) -> None:
             own, columns = curves[part], self.columns[part]
             trusted = cells.proba.T[columns] <= 0.5
-            z = np.where(trusted, sheet.z[columns, : sheet.rows], cells.mean.T[columns]).astype(
-                float
-            )
+            z = np.where(trusted, sheet.z[columns], cells.mean.T[columns]).astype(float)
             trusted |= ~trusted.any(axis=1, keepdims=True)
             knots, count = place_knots(z, trusted)
             own["knots"] = knots
@@ -147,7 +145,7 @@ class Curves:
                     z[bent], trusted[bent], knots[bent]
                 )
 
-        map_threads(learn, blocks(len(curves), sheet.rows, TASK_CELLS), n_jobs)
+        map_threads(learn, blocks(len(curves), len(sheet.rows), TASK_CELLS), n_jobs)
         return replace(self, curves=curves)
 
     def running_on(self, trend: Floats) -> "Curves":

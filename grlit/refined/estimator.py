@@ -10,12 +10,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Floats, Seed, TableLike
 from grlit.base import SparseLinearModel
+from grlit.cells.knowledge import with_gaps
 from grlit.inputs.mixed import numeric_layout
 from grlit.inputs.options import check_choice, read_penalty_factor
-from grlit.inputs.rows import Training, check_training
+from grlit.inputs.rows import Training, as_rows, check_training
 from grlit.method.summary import interval_table
 from grlit.notices import watched
 from grlit.refined.averaging import design_effects
@@ -50,6 +52,8 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
     fdr : float, optional
         Select as many columns as possible, such that the expected share of false ones is at most
         this. By default, select the probable columns and those that the fit cannot do without.
+    missing_values, bounds, trusted : optional
+        What you know of the columns, as for `CellCleaner`.
 
     Attributes
     ----------
@@ -102,12 +106,18 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
         random_state: Seed = 0,
         n_jobs: int | None = None,
         fdr: float | None = None,
+        missing_values: Any = None,
+        bounds: Any = None,
+        trusted: Any = None,
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.fdr = fdr
+        self.missing_values = missing_values
+        self.bounds = bounds
+        self.trusted = trusted
 
     @watched
     def fit(
@@ -134,7 +144,7 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
             does not matter.
         """
         self._check_options()
-        data = check_training(self, X, y)
+        data = check_training(self, self._with_gaps(X), y)
         factors = read_penalty_factor(self.penalty_factor, data.table)
         factors[~data.usable] = np.inf
         if (kept := np.sum(factors == 0)) > len(data.y) - 2:
@@ -188,7 +198,8 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
         """
         check_choice("clean", clean, (False, True))
         if not clean or not self.support_.any():
-            return super().predict(X)
+            check_is_fitted(self)
+            return super().predict(with_gaps(as_rows(X, self._columns), self._missing))
         return self._predictor.predict(self._design(self._read_new(X)))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:

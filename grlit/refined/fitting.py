@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Split
+from grlit.cells.knowledge import Knowledge
 from grlit.cells.learning import Learner, learning_rows
 from grlit.cells.model import Cells
 from grlit.notices import report
@@ -68,7 +69,7 @@ def _with_all_rows(sample: Candidates, rows: Ints, places: Ints) -> Candidates:
     """Judge all `rows` by a model that was learnt from some places of them."""
     report("judging all rows")
     model, X, n_jobs = sample.model, sample.X, sample.n_jobs
-    sheet = model.sheet(X, rows, n_jobs)
+    sheet = model.sheet(X, rows)
     cells = model.judge(sheet, np.arange(X.shape[1]), n_jobs)
     for name, values in vars(sample.cells).items():  # y has spoken there, as in a short table
         getattr(cells, name)[places] = values
@@ -102,6 +103,7 @@ def fit_all(
     response: Response,
     basis: Basis,
     factors: Floats,
+    known: Knowledge,
     width: int,
     fdr: float | None,
     folds: Callable[[Ints], list[Split]],
@@ -112,7 +114,7 @@ def fit_all(
     counted = np.flatnonzero(response.counts)
     places = counted[learning_rows(X, rows[counted], n_jobs)]
     regression, equation = learn_together(
-        Learner(X, rows[places], factors < np.inf, n_jobs),
+        Learner(X, rows[places], factors < np.inf, known, n_jobs),
         X,
         rows[places],
         response.take(places),

@@ -25,7 +25,7 @@ from grlit.refined.starts import starts
 from grlit.refined.working import Working, linearise
 
 # %% ../../nbs/refined/machinery/09_rounds.ipynb #015b89be
-STEPS_WITH_Y = 2  # the last steps of the cells' EM hear y
+STEPS_WITH_Y = 2  # the last steps of the cells' EM use y
 EM_STEPS = 3  # between two runs of the sampler; the working problem makes up for the rest
 ROUGH_SCANS, FINAL_SCANS = 30, 400  # the first only moves the equation; the last sets the answer
 HANDICAP = 0.08  # log likelihood a row, by which a start on some rows must win (tuned)
@@ -106,15 +106,16 @@ def learn_together(
             Candidates(learner.model, basis, X, rows, *judged), response, factors, rng
         )
 
-    learner.settle(STEPS - STEPS_WITH_Y, MOMENTS)
+    for later in reversed(range(STEPS - STEPS_WITH_Y)):
+        learner.step(() if later else MOMENTS)
     basis = basis.learn(learner.model, learner.sheet, learner.cells, learner.n_jobs)
     now = regression().best_start(folds)
     now = replace(now, equation=replace(now.equation, centred=True))
     for _ in range(STEPS_WITH_Y - 1):
-        learner.hear(now.effects.design.terms, evidence(now))
+        learner.add_evidence(now.effects.design.terms, evidence(now))
         learner.step(MOMENTS)
         now = regression().round(now.equation, generous=True, reshape=False)
-    learner.hear(now.effects.design.terms, evidence(now))
+    learner.add_evidence(now.effects.design.terms, evidence(now))
     learner.finish()
     last = regression()
     return last, last.round(now.equation, generous=False, reshape=True).equation

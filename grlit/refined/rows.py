@@ -14,7 +14,6 @@ import numpy as np
 
 from grlit.arrays import Floats, Ints, Seed, Split, TableLike, blocks
 from grlit.cells.report import FAR
-from grlit.cells.sheet import MAD_TO_SD
 from grlit.inputs.folds import make_folds
 from grlit.inputs.rows import Training, check_paired
 from grlit.inputs.table import as_table, listing
@@ -22,6 +21,7 @@ from grlit.method.ties import typical_distance, weighted_median
 from grlit.refined.mixture import Response
 
 # %% ../../nbs/refined/machinery/10_rows.ipynb #5b5e8288
+MAD_TO_SD = 1.482602218505602
 TIED_SHARE, TIED_REACH = (
     0.25,
     6.0,

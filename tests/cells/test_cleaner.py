@@ -10,14 +10,8 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import norm, zscore
 
 from grlit import DDC, CellCleaner, RefinedGRALasso
-from grlit.cells.links import link_columns
-from grlit.cells.marginals import KNOTS, MARGINAL
-from grlit.cells.mistakes import KINDS, SLIP, SWAP
-from grlit.cells.model import CellModel
-from grlit.cells.shortlists import shortlists
 from grlit.datasets import contaminate, make_regression
 from grlit.datasets.typos import MISTAKES
 from grlit.plots import highlight_cells, plot_cellmap
@@ -93,37 +87,6 @@ def test_a_rare_dummy_in_a_long_table_is_kept():
     X = np.random.default_rng(0).standard_normal((30_000, 2))
     X[:, 1] = np.arange(30_000) == 777
     np.testing.assert_array_equal(CellCleaner(n_jobs=2).fit_transform(X)[:, 1], X[:, 1])
-
-
-def test_the_kernel_computes_the_chapters_formula():
-    """Two standard normal columns, of which only the first can be wrong."""
-    rng = np.random.default_rng(0)
-    columns = make_regression(512, 2, coef=0, rho=0.8, random_state=rng)[0].T
-    columns = np.ascontiguousarray(zscore(columns, axis=1) / np.sqrt(512), np.float32)
-    links = link_columns(columns, 512, shortlists(columns, np.ones(2, bool), 0.0, 1), 1)
-    own, rates = np.zeros(2, MARGINAL), np.zeros((2, KINDS), np.float32)
-    own["x"] = own["u"] = np.linspace(-1.5, 1.5, KNOTS)
-    for name, value in dict(
-        slope=1, growth=1e-4, spread=1, sd=1, low=-3, high=3, step=0.01
-    ).items():
-        own[name] = value
-    own["levels"] = own["code"] = np.nan
-    rates[0, [2, SWAP, SLIP]] = 0.01, 0.02, 0.03
-    x, other = np.array([[3.5, 0.3], [3.5, 3], [4, -1], [-3.2, -2.5]]).T
-
-    def t(e, var):
-        return (1 + e**2 / (2.5 * var)) ** -3 / np.sqrt(var)
-
-    (s2, slope), inverse = links.tables[0, 0], -links.tables[0, 1, 1]
-    m, var = slope * other, s2 * (5 + inverse * other**2) / 6
-    a = np.minimum(np.abs(m), np.abs(x))
-    agree = np.where((m * x > 0) & (a >= 2), np.maximum(1, t(a, 1) * np.exp(a**2 / 2)), 1)
-    right = norm.pdf(x) / (1 + ((np.abs(x) - 3) / 6) ** 4) * t(x - m, var) / t(x, 1) * agree
-    wrong = 0.01 / 2 / 1.5 + 0.02 * norm.pdf(x)
-    wrong += 0.03 * norm.pdf(x / 10) * t(x / 10 - m, var) / t(x / 10, 1) / 10
-    model = CellModel(np.zeros(2), np.ones(2), own, links, rates, np.zeros(2), np.zeros(2))
-    found = model.judge(model.sheet(np.column_stack([x, other])), np.arange(2)).proba[:, 0]
-    np.testing.assert_allclose(found, wrong / (wrong + right), rtol=2e-3)  # single precision
 
 
 @settings(max_examples=10)

@@ -9,7 +9,7 @@ from grlit.datasets import contaminate, load_boston, make_regression
 
 regressors = pytest.mark.parametrize("cls", [RefinedGRALasso, AdditiveGRALasso])
 all_three = pytest.mark.parametrize("cls", [RefinedGRALasso, AdditiveGRALasso, CellCleaner])
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:Replacing wrong cells")
 
 
 @regressors

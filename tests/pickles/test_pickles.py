@@ -34,6 +34,10 @@ def test_a_frozen_pickle_answers_as_it_did(content, said):
     for copy in (model, pickle.loads(pickle.dumps(model))):
         now = answers(copy, X)
         for name, then in said.items():
+            if name == "predict" and hasattr(copy, "effects"):  # today's model of cells fills gaps
+                whole = np.isfinite(pd.DataFrame(X).select_dtypes("number")).all(axis=1).to_numpy()
+                np.testing.assert_allclose(now[name], then, atol=copy.scale_)
+                now[name], then = (np.array(values)[whole] for values in (now[name], then))
             if np.asarray(then).dtype.kind == "f":
                 np.testing.assert_allclose(now[name], then, rtol=1e-9, atol=1e-12, err_msg=name)
             else:
@@ -71,3 +75,13 @@ def test_a_new_pickle_names_no_private_class_and_a_later_format_is_refused(cls, 
     } == {("grlit", cls.__name__)}
     with pytest.raises(ValueError, match="Upgrade grlit"):
         cls().__setstate__(model.__getstate__() | {"_format": FORMAT + 1})
+
+
+def test_a_frozen_model_judges_new_rows_and_reads_no_dropped_column():
+    cases = {case.id: case.values[0] for case in frozen()}
+    cleaner, X = pickle.loads(cases["56bc7dd: CellCleaner, text"])
+    listed = cleaner.outliers(X=X[20:21].assign(height=1750, day=200))
+    assert listed[["column", "reason"]].values.tolist() == [["height", "10 times too large"]]
+    assert clone(cleaner).get_params()["trusted"] is None
+    model, X = pickle.loads(cases["56bc7dd: RefinedGRALasso, dropped"])
+    np.testing.assert_array_equal(model.predict(X.assign(height=0)), model.predict(X))

@@ -172,6 +172,7 @@ def test_reports_keep_the_labels_and_every_input_row(table):
         "expected",
         "probability",
         "reason",
+        "evidence",
     ]
     cells = listed[["row", "column", "value"]].to_numpy().tolist()
     assert cells == [["r9", "x6", np.inf], ["r8", "x5", -20], ["r7", "x0", 9]]

@@ -1,0 +1,163 @@
+"""What real columns look like is kept, and what contradicts them is found.
+
+The ablation study runs these too, so each takes nothing but a seed.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from grlit import CellCleaner, RefinedGRALasso
+
+pytestmark = [
+    pytest.mark.parametrize("seed", range(3)),
+    pytest.mark.filterwarnings("ignore:Replacing wrong cells"),
+]
+
+
+def draw(seed, n, **columns):
+    """Return a frame of these columns, with `seed` unrelated ones beside them."""
+    rng = np.random.default_rng([seed, n])
+    return pd.DataFrame(columns | {f"other {k}": rng.normal(50, 10, n) for k in range(seed % 3)})
+
+
+def listed(X, column):
+    return CellCleaner().fit(X).outliers().query("column == @column").set_index("row").sort_index()
+
+
+def birds(seed, crows):
+    species = np.repeat(["wren", "crow"], [300 - crows, crows])
+    mass = np.where(species == "wren", 10, 500) * np.random.default_rng(seed).normal(1, 0.05, 300)
+    return draw(seed, 300, species=species, mass=mass)
+
+
+def test_crows_are_kept_and_a_wren_of_their_mass_is_listed(seed):
+    for crows in (150, 60, 15):
+        X = birds(seed, crows)
+        assert listed(X, "mass").empty
+        X.loc[0, "mass"] = 505
+        assert listed(X, "mass").index.tolist() == [0]
+
+
+def test_a_large_subgroup_needs_no_explanation(seed):
+    assert listed(birds(seed, 60).drop(columns="species"), "mass").empty
+
+
+def test_doses_are_kept_and_get_their_slope(seed):
+    rng = np.random.default_rng(seed)
+    X = draw(seed, 400, dose=np.repeat([0, 1, 10, 100], 100), age=rng.normal(50, 10, 400))
+    y = 0.05 * X.dose + 0.1 * X.age + rng.standard_normal(400)
+    assert listed(X, "dose").empty
+    assert RefinedGRALasso().fit(X, y).coef_[0] == pytest.approx(0.05, abs=0.005)
+
+
+def test_a_common_value_is_kept_though_it_lies_far_out(seed):
+    visits = np.random.default_rng(seed).poisson(9, 400)
+    visits[:20] = 52  # every week
+    assert listed(draw(seed, 400, visits=visits), "visits").empty
+
+
+def test_a_round_or_repeated_value_is_no_code(seed):
+    rng = np.random.default_rng(seed)
+    columns = {
+        "wind": np.where(rng.random(400) < 0.1, 360, 10 * rng.integers(1, 37, 400)),
+        "price": np.where(rng.random(400) < 0.02, 1000, rng.lognormal(4, 0.9, 400).round()),
+        "acres": np.where(rng.random(400) < 0.06, 0.5, rng.uniform(0.1, 0.3, 400).round(2)),
+        "saturation": np.minimum(rng.normal(97, 2, 400).round(), 99),
+        "frost": rng.normal(8, 4, 400).round(),
+        "opinion": rng.choice([-1, 0, 1], 400, p=[0.08, 0.6, 0.32]),
+    }
+    assert not set(CellCleaner().fit(draw(seed, 400, **columns)).outliers().column) & set(columns)
+
+
+def test_a_long_tail_is_kept(seed):
+    rng = np.random.default_rng(seed)
+    X = draw(seed, 1000, claim=rng.pareto(1.4, 1000) + 1, town=rng.lognormal(8, 2, 1000))
+    np.testing.assert_allclose(CellCleaner().fit_transform(X).sum(), X.sum(), rtol=0.02)
+
+
+def test_rain_is_kept_however_many_days_are_dry(seed):
+    rng = np.random.default_rng(seed)
+    for dry in (0.7, 0.85, 0.9):
+        X = draw(seed, 400, rain=(rng.random(400) > dry) * rng.gamma(0.7, 10, 400))
+        assert listed(X, "rain").empty
+
+
+def test_a_code_may_fill_a_third_of_its_column(seed):
+    rng = np.random.default_rng(seed)
+    weight = rng.normal(170, 22, 1200).round()
+    weight[:420] = 999
+    found = listed(draw(seed, 1200, weight=weight), "weight")
+    assert found.index.tolist() == list(range(420)) and set(found.reason) == {"code for unknown"}
+
+
+def test_negative_codes_among_counts_are_found(seed):
+    rng = np.random.default_rng(seed)
+    count = rng.poisson(6, 600)
+    count[:30] = rng.choice([-1, -3], 30)
+    found = listed(draw(seed, 600, count=count), "count")
+    assert found.index.tolist() == list(range(30)) and set(found.reason) == {"code for unknown"}
+
+
+def test_no_unit_is_named_on_a_loose_fit(seed):
+    rng = np.random.default_rng(seed)
+    age = rng.normal(50, 10, 400)
+    true = rng.normal(60 + 0.8 * age, 15).round()
+    glucose = np.append((true[:20] / 18).round(1), true[20:])
+    found = listed(draw(seed, 400, glucose=glucose, age=age), "glucose")
+    assert found.index.tolist() == list(range(20)) and set(found.reason) == {
+        "too low for its column"
+    }
+    by_row = np.mean((60 + 0.8 * age[:20] - true[:20]) ** 2)
+    assert np.mean((found.expected - true[:20]) ** 2) < 1.15 * by_row
+
+
+def test_one_value_names_no_unit(seed):
+    height = np.random.default_rng(seed).normal(172, 4, 300).round()
+    height[0] = 172 / 2.54
+    assert listed(draw(seed, 300, height=height), "height").reason[0] == "too low for its column"
+
+
+def test_a_habit_of_one_unit_is_named(seed):
+    height = np.random.default_rng(seed).normal(172, 9, 300).round()
+    height[:15] /= 2.54
+    found = listed(draw(seed, 300, height=height), "height")
+    assert found.index.tolist() == list(range(15)) and found.reason.str.contains("inches").all()
+
+
+def test_a_sum_fills_its_gaps_exactly_and_exposes_a_wrong_total(seed):
+    parts = np.random.default_rng(seed).normal(150, 30, (3, 300))
+    X = draw(seed, 300, a=parts[0], b=parts[1], c=parts[2], total=parts.sum(axis=0))
+    X.loc[:29, "a"] = np.nan
+    np.testing.assert_allclose(CellCleaner().fit_transform(X).a, parts[0], atol=0.05)
+    X.loc[100, "total"] *= 1.3
+    assert listed(X, "total").expected.to_dict() == {
+        100: pytest.approx(parts[:, 100].sum(), abs=0.5)
+    }
+
+
+def test_sums_of_skewed_parts_and_products_are_exact_too(seed):
+    a, b = np.random.default_rng(seed).lognormal(4, 0.6, (2, 300))
+    for whole in (a + b, a * b):
+        X = draw(seed, 300, a=np.where(np.arange(300) < 10, np.nan, a), b=b, whole=whole)
+        np.testing.assert_allclose(CellCleaner().fit_transform(X).a, a, rtol=0.01)
+
+
+def test_the_season_judges_a_temperature(seed):
+    month = np.arange(360) % 12 + 1
+    noise = np.random.default_rng(seed).normal(0, 1.5, 360)
+    X = draw(seed, 360, month=month, celsius=11 - 9 * np.cos(np.pi * (month - 1) / 6) + noise)
+    X.loc[[0, 6], "celsius"] = 18, np.nan
+    assert listed(X, "celsius").index.tolist() == [0]
+    assert CellCleaner().fit_transform(X).celsius[6] == pytest.approx(20, abs=1)
+
+
+def test_a_gross_value_leaves_no_trace_in_a_prediction(seed):
+    rng = np.random.default_rng(seed)
+    size = rng.lognormal(3, 1.2, 300)
+    X = draw(seed, 300, size=size, twin=size * rng.lognormal(0, 0.1, 300))
+    model = RefinedGRALasso().fit(X, y := 0.1 * size + rng.standard_normal(300))
+    for factor in (1e2, 1e4, 1e8):
+        far = factor * size.max()
+        for row in (X[:1].assign(size=far), X[:1].assign(size=far, twin=far)):
+            assert y.min() < model.predict(row)[0] < y.max()
