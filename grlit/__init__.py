@@ -23,7 +23,7 @@ from .refined.estimator import RefinedGRALasso
 
 restore_names()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _all_ = [
     GRALasso,
     RefinedGRALasso,

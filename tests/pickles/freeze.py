@@ -86,6 +86,9 @@ def fits():
     X, y = frame_with_text()
     for cls in (CellCleaner, AdditiveGRALasso):
         yield f"{cls.__name__}, text", cls(), X, y
+    known = {"missing_values": [999], "bounds": {"weight": (40, None)}, "trusted": ["cost"]}
+    for cls in (CellCleaner, AdditiveGRALasso):
+        yield f"{cls.__name__}, knowledge", cls(**known), X, y
     dropping = RefinedGRALasso(penalty_factor={"height": np.inf})
     yield "RefinedGRALasso, dropped", dropping, X.iloc[:, 2:], y
 

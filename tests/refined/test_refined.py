@@ -164,7 +164,7 @@ def test_reports_keep_the_labels_and_every_input_row(table):
     assert model.row_proba_.index[model.row_proba_.isna()].tolist() == ["r2"]
 
     X.iloc[:] = 0  # the report must not follow later edits
-    listed = model.outliers(0.99)
+    listed = model.outliers(0.95)
     assert listed.columns.tolist() == [
         "row",
         "column",
