@@ -22,7 +22,8 @@ from grlit.cells.report import CellReporter
 from grlit.inputs.mixed import numeric_layout
 from grlit.refined.design import Lines
 from grlit.refined.estimator import RefinedGRALasso
-from grlit.refined.uncertainty import Predictor
+from grlit.refined.predictor import Predictor
+from grlit.refined.responses import CellwiseRegressor
 
 # %% ../nbs/support/06_migration.ipynb #0d5919c8
 RETIRED = ["_problem", "_model", "_ratios", "_active", "_repairer"]  # attributes of format 0
@@ -180,4 +181,11 @@ def upgrade(cls: type, state: dict[str, Any], found: int) -> dict[str, Any]:
     if not issubclass(cls, CellReporter):
         return state
     state = (_from_format_0, _from_format_1)[found](state)
-    return state | {"missing_values": None, "bounds": None, "trusted": None, "_missing": {}}
+    state |= {"missing_values": None, "bounds": None, "trusted": None, "_missing": {}}
+    if issubclass(cls, CellwiseRegressor):
+        state["link"] = "identity"
+    if old := state.get("_predictor"):  # its errors were absolute, and its lines had no levels
+        basis = Lines(*[old.basis.columns] * 2) if isinstance(old.basis, Lines) else old.basis
+        errors = np.append(-old.errors[::-1], old.errors)
+        state["_predictor"] = replace(old, basis=basis, errors=errors)
+    return state

@@ -26,7 +26,7 @@ CLASSES = {
     "curve links": "cells.curves.CurveLinks",
     "kinds": "cells.mistakes.Kinds",
     "layout": "inputs.mixed.Layout",
-    "predictor": "refined.uncertainty.Predictor",
+    "predictor": "refined.predictor.Predictor",
     "lines": "refined.design.Lines",
     "curves": "refined.curves.Curves",
 }

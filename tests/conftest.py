@@ -32,11 +32,13 @@ def shared():
 
 
 @pytest.fixture
-def table():
-    """100 rows, 8 standard normal columns, and y = x0 + x1 + noise."""
+def table(request):
+    """100 rows, 8 standard normal columns, and y = x0 + x1 + noise; for a classifier, its sign."""
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.standard_normal((100, 8))).add_prefix("x")
-    return X, (X.x0 + X.x1 + 0.5 * rng.standard_normal(100)).rename("y")
+    y = (X.x0 + X.x1 + 0.5 * rng.standard_normal(100)).rename("y")
+    cls = getattr(getattr(request.node, "callspec", None), "params", {}).get("cls")
+    return X, np.sign(y) if hasattr(cls, "predict_proba") else y
 
 
 @pytest.fixture(autouse=True)

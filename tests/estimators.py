@@ -10,6 +10,8 @@ from sklearn.utils import get_tags
 
 import grlit
 from grlit.base import LinearModel
+from grlit.refined.base import CellwiseModel
+from grlit.refined.linear import LinearTerms
 
 MODULES = [grlit] + [
     import_module(f"grlit.{module.name}")
@@ -39,11 +41,11 @@ def needs_y(estimator):
 
 
 def is_linear(estimator):
-    return isinstance(estimator, LinearModel)
+    return isinstance(estimator, LinearModel | LinearTerms)
 
 
 def takes_text(estimator):
-    return isinstance(estimator, grlit.CellCleaner | grlit.AdditiveGRALasso)
+    return isinstance(estimator, grlit.CellCleaner | CellwiseModel)
 
 
 def slopes(model, X):

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import clone, is_regressor
+from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
@@ -50,7 +50,8 @@ def test_pandas_output_keeps_the_labels(cls, table):
 
 @each(transforms)
 def test_as_a_step_of_a_pipeline(cls, table):
-    assert make_pipeline(cls(), LinearRegression()).fit(*table).score(*table) > 0.8
+    last = LogisticRegression() if is_classifier(cls()) else LinearRegression()
+    assert make_pipeline(cls(), last).fit(*table).score(*table) > 0.8
 
 
 @each(is_regressor)

@@ -9,13 +9,15 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
-from sklearn.base import is_regressor
+from sklearn.base import is_classifier, is_regressor
 
 from estimators import each, is_linear, needs_y, selects, slopes, takes_gaps, takes_text
 
 
 def outcome(model, X):
     """What a fit came to, as one array."""
+    if is_classifier(model):
+        return model.decision_function(X)
     if is_regressor(model):
         return np.append(model.coef_ if is_linear(model) else model.predict(X), model.intercept_)
     return (
@@ -258,7 +260,7 @@ def test_unreadable_tables_are_refused(cls, table):
 
 BAD_Y = {
     r"y is missing \(NaN\) in 3 of 100 rows": lambda y: y.mask(y.index < 3),
-    r"y is constant": lambda y: 0 * y + 4,
+    r"y is constant|only one class": lambda y: 0 * y + 4,
     r"100 rows and 99": lambda y: y[1:],
     r"shape \(100, 2\)": lambda y: np.column_stack([y, y]),
     r"same labels in another order": lambda y: y.sort_values(),
@@ -268,7 +270,7 @@ BAD_Y = {
 
 @each(needs_y)
 def test_unusable_responses_are_refused(cls, table):
-    for message, spoil in BAD_Y.items():
+    for message, spoil in list(BAD_Y.items())[: -1 if is_classifier(cls()) else None]:
         with pytest.raises(ValueError, match=message):
             cls().fit(table[0], spoil(table[1]))
 
@@ -276,7 +278,7 @@ def test_unusable_responses_are_refused(cls, table):
 @each(needs_y)
 def test_too_few_rows_are_refused(cls, table):
     with warnings.catch_warnings(action="error"), pytest.raises(ValueError, match="n_samples=2"):
-        cls().fit(table[0][:2], table[1][:2])
+        cls().fit(table[0][:2], [0, 1])
 
 
 @each()

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_regressor
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
@@ -195,4 +196,10 @@ def check_training(estimator: Any, X: TableLike, y: TableLike, min_rows: int = 3
     values, response, rows = pair_rows(table, y, type(estimator).__name__, min_rows)
     _refuse_gaps(estimator, values, table.names)
     _refuse_gaps(estimator, response, table.names, "y")
+    if is_regressor(estimator) and np.isin(response, [response.min(), response.max()]).all():
+        warnings.warn(
+            "y has only two values. For probabilities and odds ratios, use "
+            "AdditiveGRALassoClassifier or RefinedGRALassoClassifier.",
+            stacklevel=user_level(),
+        )
     return Training(values, response, usable_columns(Table(values, table.columns)), rows, table)

@@ -19,17 +19,27 @@ from grlit.arrays import Floats
 from grlit.inputs.options import check_number
 from grlit.inputs.table import listing
 from grlit.plots.style import BLUE, GREY, LITERAL, RED, axes_or_new
-from grlit.refined.additive import AdditiveGRALasso
+from grlit.refined.effects import AdditiveTerms
+from grlit.refined.linear import RATIOS
 
 # %% ../../nbs/support/plots/07_effects.ipynb #25124ea7
 MOST_PANELS = 9
 MOST_DOTS = 2000  # right cells in one panel; more would only hide the curve
 
 # %% ../../nbs/support/plots/07_effects.ipynb #dcd19e48
-def _draw_rows(ax: Axes, model: AdditiveGRALasso, j: int, x: Floats, place: Floats) -> None:
+def _shown(model: AdditiveTerms, effect: Floats) -> Floats:
+    """Return an effect as it is drawn: as a ratio, unless the link is the identity."""
+    return np.exp(effect.clip(-700, 700)) if model._predictor.link in RATIOS else effect
+
+
+def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats) -> None:
     """Draw the partial residuals of column j, whose repaired values x are drawn at `place`."""
     wrong = (np.asarray(model.cell_proba_)[:, j] > 0.5) & ~np.isnan(model._values[:, j])
     shown = np.isfinite(x) & (np.asarray(model.row_proba_) <= 0.5)
+    if model._predictor.link != "identity":  # a residual means little on the scale of the link
+        at = place[shown][:: shown.sum() // MOST_DOTS + 1]
+        ax.plot(at, 0 * at, "|", color=GREY, alpha=0.3, transform=ax.get_xaxis_transform())
+        return
     partial = np.full(len(x), np.nan)
     partial[shown] = model._effect_of(j, x[shown])[0] + (model._y - model._fitted)[shown]
     right = np.flatnonzero(shown & ~wrong)
@@ -41,25 +51,27 @@ def _draw_rows(ax: Axes, model: AdditiveGRALasso, j: int, x: Floats, place: Floa
         )
 
 # %% ../../nbs/support/plots/07_effects.ipynb #fcb0774d
-def _draw_curve(ax: Axes, model: AdditiveGRALasso, j: int, reach: float) -> None:
+def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     """Draw a numeric column's effect."""
     typed, wrong = model._values[:, j], np.asarray(model.cell_proba_)[:, j] > 0.5
     x = np.where(wrong & ~np.isnan(typed), model._expected[:, j], typed)
     low, high = np.nan_to_num([np.fmin.reduce(x), np.fmax.reduce(x)])
     grid = np.linspace(low, high, 200)
     effect, sd = model._effect_of(j, grid)
-    ax.plot(grid, effect, color=BLUE, zorder=3)
-    ax.fill_between(grid, effect - reach * sd, effect + reach * sd, color=BLUE, alpha=0.25, lw=0)
+    lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
+    ax.plot(grid, middle, color=BLUE, zorder=3)
+    ax.fill_between(grid, lower, upper, color=BLUE, alpha=0.25, lw=0)
     _draw_rows(ax, model, j, x, x)
 
 # %% ../../nbs/support/plots/07_effects.ipynb #af1d1971
-def _draw_levels(ax: Axes, model: AdditiveGRALasso, j: int, reach: float) -> None:
+def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     """Draw a category's effect, with its levels in order of that."""
     levels = model._layout.levels[model._layout.categories.tolist().index(j)]
     effect, sd = model._effect_of(j, np.arange(len(levels), dtype=float))
     rank, codes = np.argsort(np.argsort(effect)), model._values[:, j]
     codes = np.where(np.isnan(codes) & (levels[-1] is None), len(levels) - 1, codes)
-    ax.errorbar(rank, effect, reach * sd, fmt="o", color=BLUE, zorder=3)
+    lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
+    ax.errorbar(rank, middle, [middle - lower, upper - middle], fmt="o", color=BLUE, zorder=3)
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
     _draw_rows(
         ax, model, j, codes, rank[np.where(np.isfinite(codes), codes, 0).astype(int)] + jitter
@@ -70,6 +82,24 @@ def _draw_levels(ax: Axes, model: AdditiveGRALasso, j: int, reach: float) -> Non
     ax.set_xticks(rank, names, rotation=90 if crowded else 0, fontsize=size, **LITERAL)
 
 # %% ../../nbs/support/plots/07_effects.ipynb #1ccefe5f
+def _is_shown(tick: float, ax: Axes) -> bool:
+    """Label the ticks at 2 and 5 of a log axis that spans under three powers of ten."""
+    return f"{tick:.0e}"[0] in "25" and bool(np.ptp(np.log10(ax.get_ylim())) < 3)
+
+
+def _label_effect(ax: Axes, model: AdditiveTerms, named: bool) -> None:
+    """Set the scale of the vertical axis, and name it if asked."""
+    label = f"effect on {model._y_name}"
+    if model._predictor.link in RATIOS:
+        classes = getattr(model, "classes_", None)
+        label = f"ratio of {model._y_name}" if classes is None else f"odds ratio of {classes[1]}"
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * _is_shown(x, ax))
+    if named:
+        ax.set_ylabel(label, **LITERAL)
+
+
 def _panels(count: int, ax: Any) -> Any:
     """Return the user's axes, or a new grid with this many."""
     if ax is not None:
@@ -85,7 +115,7 @@ def _panels(count: int, ax: Any) -> Any:
 
 # %% ../../nbs/support/plots/07_effects.ipynb #3d1f1d04
 def plot_effects(
-    model: AdditiveGRALasso,
+    model: AdditiveTerms,
     ax: Any = None,
     *,
     columns: Iterable[Any] | None = None,
@@ -94,11 +124,12 @@ def plot_effects(
     """Draw each selected column's effect on y, with a band and the partial residuals.
 
     Both axes are in the data's units. A suspect cell is a red cross at its suggested value. Rows
-    whose response is probably wrong are left out.
+    whose response is probably wrong are left out. With a log link, and for a classifier, the effect
+    is a ratio to the average row's mean or odds, and ticks along the bottom mark the rows.
 
     Parameters
     ----------
-    model : AdditiveGRALasso
+    model : AdditiveGRALasso or AdditiveGRALassoClassifier
         A fitted model.
     ax : Axes or array of Axes, optional
         Where to draw, one for each column. By default a new figure, with one scale for all.
@@ -124,9 +155,10 @@ def plot_effects(
     >>> [ax.get_xlabel() for ax in plot_effects(model, columns=["lstat", "rm"])]
     ['lstat', 'rm']
     """
-    if not isinstance(model, AdditiveGRALasso):
+    if not isinstance(model, AdditiveTerms):
         raise TypeError(
-            f"plot_effects draws a fitted AdditiveGRALasso, not a {type(model).__name__}."
+            "plot_effects draws a fitted AdditiveGRALasso or AdditiveGRALassoClassifier, "
+            f"not a {type(model).__name__}."
         )
     check_number("level", level, 0, 1, strict=True)
     chosen, names = (
@@ -148,8 +180,7 @@ def plot_effects(
         draw = _draw_levels if j in model._layout.categories else _draw_curve
         draw(panel, model, j, ndtri((1 + level) / 2))
         panel.set_xlabel(str(name), **LITERAL)
-        if ax is not None or place % 3 == 0:
-            panel.set_ylabel(f"effect on {model._y_name}", **LITERAL)
+        _label_effect(panel, model, named=ax is not None or place % 3 == 0)
     if ax is None and (keys := [k for panel in axes for k in panel.get_legend_handles_labels()[0]]):
         axes[0].figure.legend(handles=keys[:1], loc="outside upper right", frameon=False)
     return axes

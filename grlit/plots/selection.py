@@ -15,7 +15,7 @@ from grlit.arrays import TableLike
 from grlit.inputs.options import check_number
 from grlit.inputs.table import as_table, listing
 from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, axes_or_new
-from grlit.refined.base import CellwiseRegressor
+from grlit.refined.base import CellwiseModel
 
 # %% ../../nbs/support/plots/04_selection.ipynb #ce001b36
 def plot_selection(
@@ -53,7 +53,7 @@ def plot_selection(
     check_number("top", top, 1, integer=True, optional=True)
     check_number("threshold", threshold, 0, 1)
     label = "selection frequency"
-    if isinstance(frequency, CellwiseRegressor):
+    if isinstance(frequency, CellwiseModel):
         check_is_fitted(frequency)
         frequency = pd.Series(frequency.inclusion_proba_, frequency._columns)
         label = "probability that the column matters"

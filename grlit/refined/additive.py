@@ -5,88 +5,15 @@
 # %% auto #0
 __all__ = ['AdditiveGRALasso']
 
-# %% ../../nbs/refined/04_curves.ipynb #56f322e7
-import warnings
-from dataclasses import replace
-from typing import Any, Self, cast
+# %% ../../nbs/refined/04_curves.ipynb #5e4f7043
+from typing import Any
 
-import numpy as np
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
+from grlit.arrays import Seed
+from grlit.refined.effects import AdditiveTerms
+from grlit.refined.responses import CellwiseRegressor
 
-from grlit.arrays import Floats, Seed, TableLike
-from grlit.base import ColumnSelector, Regressor
-from grlit.cells.model import Cells
-from grlit.cells.report import ALARM_CELLS, ALARM_SHARE
-from grlit.inputs.mixed import Layout, as_frame, find_layout, numeric_layout
-from grlit.inputs.options import check_choice
-from grlit.inputs.rows import Training, check_training, varying_columns
-from grlit.inputs.table import Table, listing
-from grlit.notices import user_level, watched
-from grlit.refined.base import CellwiseRegressor
-from grlit.refined.curves import Curves
-from grlit.refined.design import CURVE, Design
-from grlit.refined.fitting import Fit
-
-# %% ../../nbs/refined/04_curves.ipynb #f32ea6ab
-FOLDS = 5  # for GR-ALasso's start
-SHAPE_AT = np.linspace(0.01, 0.99, 50)  # quantiles: a few rows at the ends make no turn
-TURN = 0.15  # of an effect's range: a smaller swing back is no turn
-STRAIGHT = 0.02  # an effect whose bends hold less of its variance counts as a line
-MEASURE = r"^\s*[-+]?\d[\d.,]*\s*([^\d\s.,]\D*)$"  # a number, then its unit
-FEW_DOSES = 10  # up to so many values with one unit, such as "5 mg", serve well as levels
-
-# %% ../../nbs/refined/04_curves.ipynb #cea057ca
-def _warn_of_text(frame: pd.DataFrame, layout: Layout) -> None:
-    """Name the measurements held as text, the columns left out, and the levels that may be one."""
-    for j in np.append(layout.categories, layout.others):
-        texts = pd.Series(frame.iloc[:, j].dropna().unique()).astype(str)
-        units = texts.str.extract(MEASURE, expand=False).str.strip().value_counts()
-        if len(units) and units.iloc[0] > max(FEW_DOSES, len(texts) / 2):
-            warnings.warn(
-                f"Column {listing(frame.columns[[j]])} holds numbers with the unit "
-                f"{units.index[0]!r}, so it counts as text and gets no curve. To use the numbers, "
-                "take the unit off: "
-                f"column.str.strip().str.removesuffix({units.index[0]!r}).astype(float).",
-                stacklevel=user_level(),
-            )
-    if len(layout.others):
-        warnings.warn(
-            "Columns of identifiers or dates are left out: "
-            f"{listing(frame.columns[layout.others], 30)}. "
-            "Drop them, or turn a date into a number such as days since the start.",
-            stacklevel=user_level(),
-        )
-    for j in layout.categories:
-        levels = pd.Series(
-            [level for level in frame.iloc[:, j].unique() if isinstance(level, str)], dtype=object
-        )
-        if len(
-            alike := levels[
-                levels.map(lambda level: level.strip().casefold()).duplicated(keep=False)
-            ]
-        ):
-            warnings.warn(
-                f"Levels of {listing(frame.columns[[j]])} differ only in letter case or outer "
-                f"spaces, and are kept apart: {listing(sorted(alike, key=str.casefold))}. "
-                "To merge them, use .str.strip().str.lower().",
-                stacklevel=user_level(),
-            )
-
-# %% ../../nbs/refined/04_curves.ipynb #1b0f4151
-def _shape(curve: Floats, bent: bool) -> str:
-    """Name an effect's shape, from its values at the column's quantiles."""
-    least = TURN * np.ptp(curve)
-    rises = np.max(curve - np.minimum.accumulate(curve)) > least
-    falls = np.max(np.maximum.accumulate(curve) - curve) > least
-    if not (bent and rises and falls):
-        return f"{'rising' if curve[-1] > curve[0] else 'falling'} {'curve' if bent else 'line'}"
-    ends = curve[[0, -1]]
-    peak, valley = curve.max() > ends.max() + least, curve.min() < ends.min() - least
-    return "wavy" if peak == valley else "peaked" if peak else "U-shaped"
-
-# %% ../../nbs/refined/04_curves.ipynb #b23fdf2a
-class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
+# %% ../../nbs/refined/04_curves.ipynb #707e52af
+class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
     r"""Fit a readable curve for each column that matters, in a table with wrong cells.
 
     It fits :math:`y_i = \beta_0 + \sum_j f_j(x^*_{ij}) + \varepsilon_i`, where :math:`x^*_{ij}` is
@@ -110,11 +37,14 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
         Threads for large tables; -1 means all cores. It changes the result by rounding at most.
     missing_values, bounds, trusted : optional
         What you know of the columns, as for `CellCleaner`.
+    link : {"identity", "log"}, default "identity"
+        With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
+        included: predictions are positive, and effects are ratios.
 
     Attributes
     ----------
     intercept_ : float
-        The mean prediction for the training rows, to which `effects` add.
+        The mean fit of the training rows, to which `effects` add.
     scale_ : float
         The standard deviation of the noise in y.
     support_ : ndarray of shape (p,)
@@ -129,6 +59,7 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
     See Also
     --------
     RefinedGRALasso : Straight lines only, with an interval for each slope.
+    AdditiveGRALassoClassifier : The same for a response of two classes.
     grlit.plots.plot_effects : Draws the curves.
 
     Examples
@@ -152,6 +83,7 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
         missing_values: Any = None,
         bounds: Any = None,
         trusted: Any = None,
+        link: str = "identity",
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -159,171 +91,4 @@ class AdditiveGRALasso(Regressor, ColumnSelector, CellwiseRegressor):
         self.missing_values = missing_values
         self.bounds = bounds
         self.trusted = trusted
-
-    @watched
-    def fit(
-        self,
-        X: TableLike,
-        y: TableLike,
-        groups: TableLike = None,
-        *,
-        sample_weight: TableLike = None,
-    ) -> Self:
-        """Select columns of X, fit their curves, and judge every cell.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n, p)
-            The candidate columns: numbers, and in a frame also text and categories.
-        y : array-like or Series of shape (n,)
-            The response.
-        groups, sample_weight : array-like of shape (n,), optional
-            As for `RefinedGRALasso.fit`.
-        """
-        self._check_options()
-        layout = find_layout(X := self._with_gaps(X))
-        data = check_training(self, X if layout is None else layout.as_numbers(X), y)
-        if layout is not None:
-            _warn_of_text(as_frame(X), layout)
-        self._layout = layout = layout or numeric_layout(data.X.shape[1])
-        if not len(layout.source):
-            raise ValueError(
-                "X has only identifiers and dates. Add columns of numbers or categories."
-            )
-        self._note_name(y)
-        usable = varying_columns(layout.expand(data.X))
-        columns = np.flatnonzero(usable) if usable.any() else np.arange(1)
-        basis = Curves(columns, layout.source[columns], columns >= len(layout.numeric))
-        factors = np.where(usable, 1, np.inf)
-        self._fit(
-            data, basis, factors, min(FOLDS, len(data.y)), groups, sample_weight, averaged=True
-        )
-        return self
-
-    def _fit_summary(self, fit: Fit, data: Training) -> None:
-        """Keep each selected column's share of the explained variation, and its shape."""
-        work, candidates, predictor = fit.work, fit.candidates, self._predictor
-        self._predictor = replace(
-            predictor, basis=cast(Curves, predictor.basis).running_on(self._cells.trend)
-        )
-        self.intercept_ = float(predictor.y_centre + predictor.y_scale * work.level)
-        self.support_, sources, shares, shapes = fit.support, candidates.source[work.pool], [], []
-        parts = work.gram[:-1, :-1] * np.outer(fit.averages.mean, fit.averages.mean)
-        total = parts[sources[:, None] == sources].sum() + 1e-300
-        for source in np.flatnonzero(fit.support).tolist():
-            own = sources == source
-            bends = own & (candidates.family[work.pool] == CURVE)
-            shares.append((variance := own @ parts @ own) / total)
-            if source in self._layout.categories:
-                shapes.append(f"{np.sum(self._layout.source == source)} levels")
-                continue
-            column = np.searchsorted(self._layout.numeric, source)
-            right = candidates.rows[candidates.cells.proba[:, column] <= 0.5]
-            curve = self._effect_of(source, np.quantile(candidates.X[right, column], SHAPE_AT))[0]
-            shapes.append(_shape(curve, bends @ parts @ bends > STRAIGHT * variance))
-        self._shares, self._shapes = np.array(shares), shapes
-
-    def _warn_of_unseen(self, table: Table) -> None:
-        """Name each selected category that has many unseen levels in these rows."""
-        for j in self._layout.categories[self.support_[self._layout.categories]]:
-            unseen = np.isinf(table.values[:, j])
-            if unseen.sum() >= ALARM_CELLS and (
-                unseen.mean() > ALARM_SHARE + np.isinf(self._values[:, j]).mean()
-            ):
-                name = listing(self._columns[[j]])
-                warnings.warn(
-                    f"In {unseen.mean():.0%} of these rows, column {name} has a "
-                    "level that the fit did not learn, which gets an average effect. Check the "
-                    "spelling, or fit again on rows like these.",
-                    stacklevel=user_level(),
-                )
-
-    def _design(self, table: Table) -> Design:
-        self._warn_of_unseen(table)
-        return super()._design(table)
-
-    def _rows_to_score(self, X: TableLike) -> Table:
-        return self._read_new(X)
-
-    def _effects(self, design: Design) -> Floats:
-        """Return what each of the user's columns adds to each row's prediction."""
-        predictor, effects = self._predictor, np.zeros((self.n_features_in_, len(design.typed)))
-        np.add.at(
-            effects, predictor.basis.source, ((design.filled - predictor.centre) * predictor.coef).T
-        )
-        return predictor.y_scale * effects.T
-
-    def _effect_of(self, j: int, values: Floats) -> tuple[Floats, Floats]:
-        """Return column j's effect and its SD at some values, or at the codes of some levels."""
-        predictor, curves = self._predictor, cast(Curves, self._predictor.basis)
-        own = np.flatnonzero(curves.reported == j)
-        columns, zeros = curves.columns[own], np.zeros((len(values), len(own)), np.float32)
-        if j in self._layout.categories:
-            table = np.zeros((len(values), self.n_features_in_))
-            table[:, j] = values
-            values = self._layout.expand(table)[:, columns]
-        z = self._cells.standardise(values.reshape(len(values), -1), columns)
-        design = curves.keep(own).design(z, Cells(zeros, zeros, zeros))
-        at = np.flatnonzero(np.isin(curves.owner, own))
-        centred, covariance = (
-            design.typed - predictor.centre[at],
-            predictor.covariance[np.ix_(at, at)],
-        )
-        variance = np.einsum("ij,ij->i", centred @ covariance, centred).clip(0)
-        return predictor.y_scale * centred @ predictor.coef[at], predictor.y_scale * np.sqrt(
-            variance
-        )
-
-    def effects(self, X: TableLike) -> Any:
-        """Return what each column adds to each prediction, after wrong cells are repaired.
-
-        The result has the shape and the labels of X. A row's effects and `intercept_` add up to
-        its prediction.
-        """
-        table = self._read_new(X)
-        return table.label(self._effects(self._design(table)))
-
-    def predict(self, X: TableLike, clean: bool = True) -> Floats:
-        """Predict y for new rows.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (m, p)
-            The new rows. Each is treated on its own.
-        clean : bool, default True
-            First repair doubtful cells, as `RefinedGRALasso.predict` does. If False, only missing
-            and infinite cells are filled in.
-        """
-        check_choice("clean", clean, (False, True))
-        table, predictor = self._read_new(X), self._predictor
-        if clean:
-            return predictor.predict(self._design(table))
-        self._warn_of_unseen(table)
-        values, columns = self._layout.expand(table.values), predictor.basis.columns
-        cells = self._cells.judge_new(values, columns)
-        cells.proba[:] = ~np.isfinite(values[:, columns])
-        return predictor.predict(predictor.design(self._cells, values[:, columns], cells))
-
-    def summary(self) -> pd.DataFrame:
-        """Tabulate the selected columns, the most important first.
-
-        Returns
-        -------
-        DataFrame
-            One row for each: the ``probability`` that it matters; its ``share`` of the explained
-            variation, which is the variance of its effect over the sum of all such variances; and
-            its ``shape`` in words.
-        """
-        check_is_fitted(self)
-        table = {"probability": self.inclusion_proba_[self.support_], "share": self._shares}
-        names = pd.Index(self.selected_, name="column", tupleize_cols=False)
-        summary = pd.DataFrame(table | {"shape": np.array(self._shapes, str)}, index=names)
-        return summary.sort_values("share", ascending=False, kind="stable")
-
-    def transform(self, X: TableLike) -> Any:
-        """Keep the selected columns of X, with their cells as they are."""
-        self._read_new(X)
-        if len(self._layout.numeric) == self._layout.width:
-            return super().transform(X)
-        frame = as_frame(X)
-        return np.asarray(X)[:, self.support_] if frame is None else frame.iloc[:, self.support_]
+        self.link = link

@@ -5,38 +5,23 @@
 # %% auto #0
 __all__ = ['RefinedGRALasso']
 
-# %% ../../nbs/refined/02_estimator.ipynb #36a29dc8
-from typing import Any, Self
+# %% ../../nbs/refined/02_estimator.ipynb #71957a8f
+from typing import Any
 
-import numpy as np
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
+from grlit.arrays import Seed
+from grlit.refined.linear import LinearTerms
+from grlit.refined.responses import CellwiseRegressor
 
-from grlit.arrays import Floats, Seed, TableLike
-from grlit.base import SparseLinearModel
-from grlit.cells.knowledge import with_gaps
-from grlit.inputs.mixed import numeric_layout
-from grlit.inputs.options import check_choice, read_penalty_factor
-from grlit.inputs.rows import Training, as_rows, check_training
-from grlit.method.summary import interval_table
-from grlit.notices import watched
-from grlit.refined.averaging import design_effects
-from grlit.refined.base import CellwiseRegressor
-from grlit.refined.design import Lines
-from grlit.refined.fitting import Fit
-from grlit.refined.mixture import median
-from grlit.refined.uncertainty import alternatives
-
-# %% ../../nbs/refined/02_estimator.ipynb #b133a3df
-class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
+# %% ../../nbs/refined/02_estimator.ipynb #e0fc7148
+class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     r"""Select columns, estimate their effects and find the wrong cells, in one sparse linear fit.
 
     grlit's own extension of `GRALasso`, which supplies the start. It fits
     :math:`y_i = \beta_0 + \sum_j \beta_j x^*_{ij} + \varepsilon_i`, where :math:`x^*_{ij}` is the
     true value of a cell that may be wrong, and y may be wrong too. The prior on :math:`\beta`
-    learns from the table how many columns matter, and how much. X may have missing and infinite
-    cells. A fitted model holds a copy of the training data, for `outliers`: mind that if you pass
-    it on.
+    learns from the table how many columns matter, and how much. A data frame is taken as it
+    is, with text, gaps and infinite cells. A fitted model holds a copy of the training data, for
+    `outliers`: mind that if you pass it on.
 
     Parameters
     ----------
@@ -54,11 +39,17 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
         this. By default, select the probable columns and those that the fit cannot do without.
     missing_values, bounds, trusted : optional
         What you know of the columns, as for `CellCleaner`.
+    link : {"identity", "log"}, default "identity"
+        With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
+        included: predictions are positive, and effects are ratios.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The coefficients in the data's units, exactly 0 for unselected columns.
+    coef_ : ndarray of shape (terms,)
+        The coefficients in the data's units, exactly 0 for unselected columns. A column of numbers
+        has one, and a category has one for each level but its commonest.
+    terms_ : list
+        The name of each coefficient.
     intercept_ : float
         The constant term.
     scale_ : float
@@ -81,6 +72,7 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
     See Also
     --------
     AdditiveGRALasso : The same with curves and categories.
+    RefinedGRALassoClassifier : The same for a response of two classes.
     GRALasso : The paper's method, which also takes constraints.
     CellCleaner : The same model of cells, without a response.
 
@@ -109,6 +101,7 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
         missing_values: Any = None,
         bounds: Any = None,
         trusted: Any = None,
+        link: str = "identity",
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
@@ -118,112 +111,7 @@ class RefinedGRALasso(SparseLinearModel, CellwiseRegressor):
         self.missing_values = missing_values
         self.bounds = bounds
         self.trusted = trusted
+        self.link = link
 
-    @watched
-    def fit(
-        self,
-        X: TableLike,
-        y: TableLike,
-        groups: TableLike = None,
-        *,
-        sample_weight: TableLike = None,
-    ) -> Self:
-        """Select columns of X, estimate their coefficients, and judge every cell.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n, p)
-            The candidate columns.
-        y : array-like or Series of shape (n,)
-            The response.
-        groups : array-like of shape (n,), optional
-            Labels of rows that are not independent, such as the visits of one patient. The
-            probabilities, the selection and the intervals allow for them.
-        sample_weight : array-like of shape (n,), optional
-            Whole numbers count as repeated rows. Any other weights are relative, and their scale
-            does not matter.
-        """
-        self._check_options()
-        data = check_training(self, self._with_gaps(X), y)
-        factors = read_penalty_factor(self.penalty_factor, data.table)
-        factors[~data.usable] = np.inf
-        if (kept := np.sum(factors == 0)) > len(data.y) - 2:
-            raise ValueError(
-                f"penalty_factor keeps {kept} columns, and {len(data.y)} rows can fit at most "
-                f"{len(data.y) - 2}. Set fewer factors to 0."
-            )
-        self._layout, allowed = numeric_layout(len(factors)), np.flatnonzero(factors < np.inf)
-        self._note_name(y)
-        basis = Lines(allowed if len(allowed) else np.arange(1))  # its factor keeps that one out
-        self._fit(data, basis, factors, self.cv, groups, sample_weight, averaged=False)
-        return self
-
-    def _fit_units(self, data: Training) -> None:
-        """Return to the data's units."""
-        predictor, columns = self._predictor, self._predictor.basis.columns
-        origin, unit, cells = (
-            self._cells.origin[columns],
-            self._cells.unit[columns],
-            data.X.T[columns],
-        )
-        coef, self._fill = np.zeros((2, self.n_features_in_))
-        coef[columns] = predictor.y_scale * predictor.coef / unit
-        self._fill[columns] = [median(column[np.isfinite(column)]) for column in cells]
-        level = predictor.y_centre + predictor.y_scale * predictor.intercept
-        self.intercept_, self.coef_ = float(level - origin @ coef[columns]), coef
-
-    def _fit_summary(self, fit: Fit, data: Training) -> None:
-        """Keep the selected columns' estimates, standard errors and alternatives."""
-        self._fit_units(data)
-        work, places, groups = fit.work, fit.places, fit.response.groups
-        sources = fit.candidates.source[work.pool]
-        units = self._predictor.y_scale / (work.scale * self._cells.unit[sources])[places]
-        variance = fit.averages.var[places] * fit.inflation
-        self._estimate, self._error = units * fit.averages.mean[places], units * np.sqrt(variance)
-        self._freedom = max(work.rows - len(places) - 1 if groups is None else groups.max(), 1.0)
-        others = alternatives(work, fit.averages, places, design_effects(work, fit.response))
-        self._alternatives = [sources[own] for own in others]
-
-    def predict(self, X: TableLike, clean: bool = True) -> Floats:
-        """Predict y for new rows.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (m, p)
-            The new rows. Each is treated on its own.
-        clean : bool, default True
-            First move each missing or doubtful cell to its expected true value. A value that
-            continues a trend is kept, and a warning names a column of which much looks wrong.
-            If False, cells count as typed, and a missing or infinite one as its column's median.
-        """
-        check_choice("clean", clean, (False, True))
-        if not clean or not self.support_.any():
-            check_is_fitted(self)
-            return super().predict(with_gaps(as_rows(X, self._columns), self._missing))
-        return self._predictor.predict(self._design(self._read_new(X)))
-
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the selected columns, with intervals that allow for the selection.
-
-        Parameters
-        ----------
-        level : float, default 0.95
-            The confidence level.
-
-        Returns
-        -------
-        DataFrame
-            One row for each selected column. ``coef`` is its coefficient in the sparse equation.
-            ``estimate`` is its mean over all plausible models, those without it included;
-            ``std_error``, ``lower`` and ``upper`` belong to that. ``probability`` is that it
-            matters, and ``alternatives`` names the other columns that would fit about as well
-            in its place.
-        """
-        selected, names = self.support_, pd.DataFrame(self.cell_proba_).columns
-        table = interval_table(
-            self.selected_, self.coef_[selected], self._estimate, self._error, level, self._freedom
-        )
-        others = [", ".join(map(str, names[own])) for own in self._alternatives]
-        return table.assign(
-            probability=self.inclusion_proba_[selected], alternatives=np.array(others, str)
-        )
+    def _folds(self, n: int) -> Any:
+        return self.cv

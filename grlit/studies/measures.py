@@ -47,6 +47,8 @@ def linear_form(model: Any, p: int) -> tuple[Floats, float] | None:
         if first is None or (last := linear_form(rest, len(first[1]))) is None:
             return None
         return first[0] @ last[0], float(first[1] @ last[0] + last[1])
+    if getattr(model, "link", "identity") != "identity":
+        return None
     if hasattr(model, "coef_") and np.size(model.coef_) == p:
         return np.ravel(model.coef_), float(np.ravel(getattr(model, "intercept_", 0))[0])
     probed = _probe(model.predict, p)

@@ -13,7 +13,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sklearn.base import is_regressor
+from sklearn.base import is_classifier, is_regressor
 
 from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso
 from grlit.plots import plot_effects
@@ -33,6 +33,8 @@ def answers(model, X):
     if is_regressor(model):
         repairs = hasattr(model, "outliers")
         said["predict"] = model.predict(X, clean=False) if repairs else model.predict(X)
+    elif is_classifier(model):
+        said["predict"] = model.decision_function(X, clean=False)
     elif not hasattr(model, "outliers"):
         said["transform"] = model.transform(X)
     said = {name: np.asarray(value, dtype=float).tolist() for name, value in said.items()}
@@ -82,13 +84,16 @@ def fits():
     """Yield the name of each case, an estimator, X and y."""
     for cls in ESTIMATORS:
         for form, X, y in tables(takes_gaps(cls())):
-            yield f"{cls.__name__}, {form}", cls(), X, y
+            labels = np.sign(y - np.nanmedian(y) + 1e-9) if is_classifier(cls()) else y
+            yield f"{cls.__name__}, {form}", cls(), X, labels
     X, y = frame_with_text()
     for cls in (CellCleaner, AdditiveGRALasso):
         yield f"{cls.__name__}, text", cls(), X, y
     known = {"missing_values": [999], "bounds": {"weight": (40, None)}, "trusted": ["cost"]}
     for cls in (CellCleaner, AdditiveGRALasso):
         yield f"{cls.__name__}, knowledge", cls(**known), X, y
+    for cls in (RefinedGRALasso, AdditiveGRALasso):
+        yield f"{cls.__name__}, log link", cls(link="log"), X, np.exp(y / 4)
     dropping = RefinedGRALasso(penalty_factor={"height": np.inf})
     yield "RefinedGRALasso, dropped", dropping, X.iloc[:, 2:], y
 

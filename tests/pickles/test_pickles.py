@@ -45,7 +45,7 @@ def test_a_frozen_pickle_answers_as_it_did(content, said):
 
 
 @pytest.mark.parametrize(
-    ("content", "said"), [c for c in frozen() if re.search("Refined.*(frame|array)", c.id)]
+    ("content", "said"), [c for c in frozen() if re.search("RefinedGRALasso, (frame|array)", c.id)]
 )
 def test_a_frozen_refined_model_repairs_new_rows(content, said):
     model, X = pickle.loads(content)

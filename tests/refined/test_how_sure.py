@@ -81,7 +81,7 @@ def paper(seed, **design):
 
 def test_nearly_collinear_columns():
     f1, covered = [], []
-    for seed in range(40):
+    for seed in range(100):
         model = RefinedGRALasso().fit(*paper(seed, rho=0.9)[:2])
         table = model.summary().reindex(range(5))
         f1.append(2 * model.support_[:5].sum() / (model.support_.sum() + 5))

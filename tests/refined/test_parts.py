@@ -8,8 +8,9 @@ from scipy.special import gammaln, softmax
 
 from grlit.refined.design import Design
 from grlit.refined.gibbs import CROWDING, sample
-from grlit.refined.mixture import Effects, Equation, Response, expect
+from grlit.refined.mixture import Effects, expect
 from grlit.refined.prior import CERTAIN, STATES, WIDE, Prior
+from grlit.refined.response import Equation, Response
 
 
 def test_the_sampler_agrees_with_an_enumeration_of_all_models():
@@ -58,7 +59,7 @@ def test_the_e_step_agrees_with_the_sum_over_all_sets_of_wrong_cells():
         term *= stats.t.pdf(y, 4, 0.3 + (typed + S * gap) @ coef, scale)
         total, cells = total + term, cells + term[:, None] * S
     design = Design(typed, gap, sd, q, own, own)
-    found = expect(Effects(design, Response(y, np.ones(n), np.ones(n, bool)), coef), equation)
+    found = expect(Effects(design, Response(y, np.ones(n), np.ones(n)), coef), equation)
     np.testing.assert_allclose(found.totals.loglik, np.log(total).sum())
     np.testing.assert_allclose(found.proba, cells / total[:, None])
     np.testing.assert_allclose(found.wrong, wrong_y / total)

@@ -175,8 +175,8 @@ def test_reports_keep_the_labels_and_every_input_row(table):
         "evidence",
     ]
     cells = listed[["row", "column", "value"]].to_numpy().tolist()
-    assert cells == [["r9", "x6", np.inf], ["r8", "x5", -20], ["r7", "x0", 9]]
-    assert abs(listed.expected[2] - truth) < 3
+    assert cells == [["r9", "x6", np.inf], ["r7", "x0", 9], ["r8", "x5", -20]]  # y accuses x0
+    assert abs(listed.expected[1] - truth) < 3
     assert model.outliers(1).empty and len(model.outliers(0)) == 99 * 8 - 1
     assert plot_cellmap(model).images[0].get_array().shape[:2] == (100, 8)
 
