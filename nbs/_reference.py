@@ -14,6 +14,7 @@ PACKAGES = ["grlit", "grlit.plots", "grlit.datasets", "grlit.studies", "grlit.ba
 # A group lists names, or a package: then it gets those of its names that no other group lists.
 GROUPS = {
     "Regression and variable selection": ["GRALasso", "RefinedGRALasso", "AdditiveGRALasso"],
+    "Classification": ["RefinedGRALassoClassifier", "AdditiveGRALassoClassifier"],
     "Finding and cleaning cellwise outliers": ["CellCleaner", "DDC"],
     "Screening and stability selection": ["GRScreen", "selection_frequency"],
     "Robust correlations and scales": ["grlit"],

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/refined/11_normal.ipynb #5a858968
+# %% ../../nbs/refined/11_normal.ipynb #21e0176e
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from grlit.arrays import Floats, Ints, Split
+from grlit.arrays import Bools, Floats, Ints, Split
 from grlit.cells.report import FAR
 from grlit.cells.start import ISLAND
 from grlit.method.ties import typical_distance, weighted_median
@@ -38,13 +38,26 @@ def is_skewed(values: Floats) -> bool:
         abs(np.mean(centred**3)) >= SKEWED / math.sqrt(len(values)) * (centred.std() - 1e-9) ** 3
     )
 
-# %% ../../nbs/refined/11_normal.ipynb #b20f1e1d
-def is_island(distances: Floats, sd: float) -> bool:
-    """Say whether some residuals lie far out, and much closer to each other than to the fit."""
+# %% ../../nbs/refined/11_normal.ipynb #a403e8f1
+def is_group(distances: Floats) -> bool:
+    """Say whether some residuals lie much closer to each other than to the fit."""
     if len(distances) < ISLAND:
         return False
     near, remote = np.quantile(distances, [0.2, 0.8])
-    return bool(near > max(GAP * sd, 2 * (remote - near)))
+    return bool(near > 2 * (remote - near))
+
+
+def cut_a_tail(response: Response, rows: Rows, kept: Bools) -> bool:
+    """Say whether the responses that a fit has set aside are the end of a tail."""
+    y, counted, distance = response.typed[kept], response.counts > 0, np.abs(rows.residual)
+    near, aside = distance <= GAP * rows.residual[kept].std(), counted & ~kept
+    group, weight = is_group(distance[aside]), rows.weight / response.counts.clip(1e-300)
+    noise = rows.residual * np.where(kept, np.sqrt(weight), 1)
+    if is_skewed(noise[kept if group else kept | (aside & near)]):
+        return True
+    is_amount = y.min() >= 0 and y.mean() < AMOUNT * y.std()
+    apart = group and near[aside].mean() < 0.2
+    return bool(is_amount or is_skewed(response.y[kept])) and not apart
 
 # %% ../../nbs/refined/11_normal.ipynb #de6b4595
 def curvature(now: Posterior, n_jobs: int | None) -> Floats:
@@ -58,7 +71,7 @@ def curvature(now: Posterior, n_jobs: int | None) -> Floats:
 
     return (scores(equation.intercept - step) - scores(equation.intercept + step)) / (2 * step)
 
-# %% ../../nbs/refined/11_normal.ipynb #be8f74e9
+# %% ../../nbs/refined/11_normal.ipynb #25789a65
 class Normal:
     """A measurement with additive noise, which can say which cells are wrong."""
 
@@ -110,16 +123,12 @@ class Normal:
         lost, trusted = counts @ (rows.wrong * np.abs(residual)), (rows.wrong <= 0.5) & (counts > 0)
         if lost < HARMLESS * (counts @ np.abs(response.y)) or not trusted.any():
             return response, equation
-        y, kept = response.typed[trusted], residual[trusted]
-        is_amount = y.min() >= 0 and y.mean() < AMOUNT * y.std()
-        apart = is_island(np.abs(residual[~trusted & (counts > 0)]), kept.std())
-        has_tail = (is_amount or is_skewed(response.y[trusted])) and not apart
-        if not has_tail and not is_skewed(kept * np.sqrt(rows.weight[trusted] / counts[trusted])):
+        if not cut_a_tail(response, rows, trusted):
             return response, equation
         proba = judge_responses(response, rows.fitted)
-        noise = np.average(rows.residual**2, weights=response.counts * (1 - proba) + 1e-300)
+        square = np.average(residual**2, weights=response.counts * (1 - proba) + 1e-300)
         response = replace(response, doubt=1.0 * (proba > 0.5))
-        return response, replace(equation, noise=max(float(noise), LEAST_NOISE))
+        return response, replace(equation, noise=max(float(square), LEAST_NOISE))
 
     def level(self, fitted: Floats, response: Response) -> float:
         """Return 0: least squares has the right total already."""

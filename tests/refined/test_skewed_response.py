@@ -32,3 +32,13 @@ def test_a_mostly_zero_response_keeps_its_mean(cls):
         y = claimed * rng.gamma(2, 1, 500)
         shares.append(cls().fit(X, y).predict(X).mean() / y.mean())
     assert np.mean(shares) == pytest.approx(1, abs=0.1)
+
+
+def test_a_tail_is_not_cut_off_until_the_rest_looks_symmetric():
+    shares = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((300, 5))
+        y = X[:, 0] + rng.lognormal(0, 1, 300)
+        shares.append(RefinedGRALasso().fit(X, y).predict(X).sum() / y.sum())
+    assert np.mean(shares) == pytest.approx(1, abs=0.04)
