@@ -100,16 +100,12 @@ class Predictor:
         return np.sqrt(np.maximum(own - extra, own / 10) if training else own + extra)
 
     def calibrated(self, design: Design, response: Response, terms: float) -> "Predictor":
-        """Set the level and learn the errors, from some right rows that chose so many terms."""
+        """Learn the errors from some right rows that chose so many terms."""
         fitted = design.filled @ self.coef
-        intercept = self.intercept + self.family.level(self.intercept + fitted, response)
         middle = median(fitted)
-        new = replace(
-            self, intercept=intercept, middle=middle, typical=median((fitted - middle) ** 2)
-        )
-        errors = (response.y - self.family.mean(intercept + fitted)) / (
-            new._sd(design, True) + 1e-300
-        )
+        new = replace(self, middle=middle, typical=median((fitted - middle) ** 2))
+        errors = response.y - self.family.mean(self.intercept + fitted)
+        errors /= new._sd(design, True) + 1e-300
         optimism = np.sqrt(1 + CHOOSING * terms / len(errors))
         return replace(new, errors=optimism * np.sort(errors), limits=limits_of(response.typed))
 
