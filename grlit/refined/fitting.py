@@ -207,14 +207,15 @@ def make_predictor(fit: Fit, options: Options) -> Predictor:
 
     wrong, read, judged = fit.rows.wrong, predictor.basis.columns, candidates.cells
     right = (fit.response.counts > 0) & (wrong <= max(0.5, wrong[fit.learnt_from].min()))
-    fitted = predictor.intercept + (coef.astype(np.float32) @ candidates.filled)[right].astype(
-        float
-    )
-    shift = predictor.family.level(fitted, fit.response.take(np.flatnonzero(right)))
-    predictor = replace(predictor, intercept=predictor.intercept + shift)
     rows = fit.learnt_from[right[fit.learnt_from]]  # a long table's whole design would be too large
     cells = Cells(*(a[rows[:, None], read] for a in (judged.proba, judged.mean, judged.var)))
     design = predictor.design(
         candidates.model, candidates.X[candidates.rows[rows, None], read], cells
     )
+    fitted = (coef.astype(np.float32) @ candidates.filled).astype(float)
+    fitted[rows] = design.filled @ predictor.coef  # exactly as `predict` will have them
+    shift = predictor.family.level(
+        predictor.intercept + fitted[right], fit.response.take(np.flatnonzero(right))
+    )
+    predictor = replace(predictor, intercept=predictor.intercept + shift)
     return predictor.calibrated(design, fit.response.take(rows), fit.averages.inclusion.sum())
