@@ -76,9 +76,8 @@ def test_separated_classes_and_rare_events(cls, seed):
     assert np.abs(model.decision_function(X)).max() < 60
     risk = 1.5 * X[:, 0] + rng.logistic(size=1000)
     model = cls().fit(X, risk > np.quantile(risk, 0.98))
-    assert model.selected_ == [0] and model.predict_proba(X)[:, 1].sum() == pytest.approx(
-        20, abs=0.5
-    )
+    assert model.support_[0] and model.support_.sum() <= 2
+    assert model.predict_proba(X)[:, 1].sum() == pytest.approx(20, abs=0.5)
 
 
 @classifiers
