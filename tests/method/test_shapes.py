@@ -66,6 +66,7 @@ def test_the_intervals_of_a_strong_dummy_cover():
 
 
 @pytest.mark.parametrize("kind", ["doses", "dummy"])
+@pytest.mark.filterwarnings("ignore:y has only two values")
 def test_a_response_that_is_only_the_levels(kind):
     X, slope = with_levels(kind)[0], LEVELS[kind][1]
     model = GRALasso().fit(X, y := 3 + slope * X[:, 0])

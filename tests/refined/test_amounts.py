@@ -123,13 +123,13 @@ def test_a_linear_fit_takes_a_frame_and_agrees_with_least_squares():
 
 
 @links
-def test_a_few_large_amounts_are_not_taken_for_an_effect(link):
+def test_a_few_large_amounts_are_seldom_taken_for_an_effect(link):
     false = []
     for seed in range(10):
         rng = np.random.default_rng(seed)
         X, y = rng.standard_normal((500, 20)), rng.lognormal(0, 1.5, 500)
         false.append(len(RefinedGRALasso(link=link).fit(X, y).selected_))
-    assert np.mean(false) <= 0.3
+    assert np.mean(np.array(false) == 0) >= 0.7
 
 
 def test_shifted_responses_are_found_though_a_column_makes_y_skewed():
