@@ -1,6 +1,7 @@
 """Columns that are not bell-shaped get their right slopes, or a warning that names them."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -66,10 +67,10 @@ def test_the_intervals_of_a_strong_dummy_cover():
 
 
 @pytest.mark.parametrize("kind", ["doses", "dummy"])
-@pytest.mark.filterwarnings("ignore:y has only two values")
 def test_a_response_that_is_only_the_levels(kind):
     X, slope = with_levels(kind)[0], LEVELS[kind][1]
-    model = GRALasso().fit(X, y := 3 + slope * X[:, 0])
+    with pytest.warns(UserWarning, match="two values") if kind == "dummy" else nullcontext():
+        model = GRALasso().fit(X, y := 3 + slope * X[:, 0])
     np.testing.assert_allclose(model.predict(X), y, rtol=0.01)
 
 
