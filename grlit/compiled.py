@@ -19,7 +19,6 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 from threadpoolctl import ThreadpoolController
 
-from grlit.arrays import blocks
 from grlit.interrupts import raise_interrupt, stop_on
 from grlit.kernel_cache import KernelCache
 
@@ -87,14 +86,6 @@ def map_threads(
             return list(pool.map(function, items))
         finally:
             stop.set()  # after Ctrl-C or an error, the pool must not wait for long kernels
-
-# %% ../nbs/support/02_compiled.ipynb #3cb482e9
-def map_blocks(
-    function: Callable[..., Any], arrays: Sequence[Any], n_jobs: int | None, *shared: Any
-) -> None:
-    """Call a function on runs of the arrays' rows, which it fills in, and on `shared` whole."""
-    parts = blocks(len(arrays[0]), arrays[0].shape[1], TASK_CELLS)
-    map_threads(lambda part: function(*[array[part] for array in arrays], *shared), parts, n_jobs)
 
 # %% ../nbs/support/02_compiled.ipynb #fb20481a
 @cache
