@@ -20,7 +20,10 @@ from grlit.cells.learning import learn_cells
 from grlit.cells.posterior import FOR_COLUMN, FOR_ROW
 from grlit.cells.report import CellReporter
 from grlit.inputs.mixed import numeric_layout
-from grlit.refined.design import Lines
+from grlit.refined.candidates import Terms
+from grlit.refined.curves import CURVES, Curves
+from grlit.refined.design import Basis, Lines
+from grlit.refined.effects import AdditiveTerms
 from grlit.refined.estimator import RefinedGRALasso
 from grlit.refined.predictor import Predictor
 from grlit.refined.responses import CellwiseRegressor
@@ -107,7 +110,7 @@ def _from_format_0(state: dict[str, Any]) -> dict[str, Any]:
     model, judged = learn_cells(X, helpers)  # `predict` reads no column that it did not read then
     origin, units, kinds = model.origin[used], model.unit[used], judged.kind
     predictor = Predictor(
-        Lines(used),
+        Terms((Lines(used),)),
         coef[used] * units / scale,
         0.0,
         0.0 * used,
@@ -176,16 +179,36 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"_cells": replace(model, trend=old["trend"]), "_kinds": kinds}
 
 # %% ../nbs/support/06_migration.ipynb #36008ecc
-def upgrade(cls: type, state: dict[str, Any], found: int) -> dict[str, Any]:
-    """Bring an estimator's state from the format that was `found` to the present one."""
-    if not issubclass(cls, CellReporter):
-        return state
+def _basis_of(old: dict[str, Any]) -> Basis:
+    """Read the lines or the curves of formats 1 and 2. No curve runs on beyond its limits."""
+    if "curves" not in old:
+        return Lines(old["columns"])
+    curves = np.zeros(len(old["columns"]), CURVES)
+    for name in old["curves"].dtype.names:
+        curves[name] = old["curves"][name]
+    curves["column"], curves["is_level"] = old["columns"], old["is_level"]
+    return Curves(curves, np.arange(np.sum(1 + curves["bends"])))
+
+# %% ../nbs/support/06_migration.ipynb #670dbcf9
+def _to_format_2(cls: type, state: dict[str, Any], found: int) -> dict[str, Any]:
+    """Add what the user knows and the link, and make the stored errors signed."""
     state = (_from_format_0, _from_format_1)[found](state)
     state |= {"missing_values": None, "bounds": None, "trusted": None, "_missing": {}}
     if issubclass(cls, CellwiseRegressor):
         state["link"] = "identity"
-    if old := state.get("_predictor"):  # its errors were absolute, and its lines had no levels
-        basis = Lines(*[old.basis.columns] * 2) if isinstance(old.basis, Lines) else old.basis
-        errors = np.append(-old.errors[::-1], old.errors)
-        state["_predictor"] = replace(old, basis=basis, errors=errors)
+    if old := state.get("_predictor"):
+        state["_predictor"] = replace(old, errors=np.append(-old.errors[::-1], old.errors))
+    return state
+
+# %% ../nbs/support/06_migration.ipynb #cc1bb13b
+def upgrade(cls: type, state: dict[str, Any], found: int) -> dict[str, Any]:
+    """Bring an estimator's state from the format that was `found` to the present one."""
+    if not issubclass(cls, CellReporter):
+        return state
+    if old := state.get("_predictor"):
+        state["_predictor"] = replace(old, basis=Terms((_basis_of(old.basis),)))
+    if found < 2:
+        state = _to_format_2(cls, state, found)
+    if issubclass(cls, AdditiveTerms):  # as it was fitted; a clone of it does the same again
+        state |= {"interactions": False, "_pairs": np.zeros((0, 4))}
     return state

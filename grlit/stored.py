@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
 # %% ../nbs/support/05_stored.ipynb #d0b1bfed
-FORMAT = 2  # of pickled estimators; those of grlit 0.1 have none, and count as 0
+FORMAT = 3  # of pickled estimators; those of grlit 0.1 have none, and count as 0
 # A pickle calls each private class by its key, so the class itself may move or be renamed.
 CLASSES = {
     "evidence": "method.summary.Evidence",
@@ -27,8 +27,14 @@ CLASSES = {
     "kinds": "cells.mistakes.Kinds",
     "layout": "inputs.mixed.Layout",
     "predictor": "refined.predictor.Predictor",
-    "lines": "refined.design.Lines",
-    "curves": "refined.curves.Curves",
+    "terms": "refined.candidates.Terms",
+    "straight lines": "refined.design.Lines",
+    "splines": "refined.curves.Curves",
+    "scores": "refined.polylines.Scores",
+    "details": "refined.details.Details",
+    "marks": "refined.marks.Marks",
+    "pairs": "refined.pairs.Pairs",
+    "levels": "refined.pooled.Levels",
 }
 KEYS = {f"grlit.{path}": key for key, path in CLASSES.items()}
 TAG = "grlit record"
@@ -38,6 +44,8 @@ def pack(item: Any) -> Any:
     """Turn one of grlit's private records into a dict of plain arrays; leave all else alone."""
     if isinstance(item, csr_array):
         return {TAG: "sparse", "parts": (item.data, item.indices, item.indptr), "shape": item.shape}
+    if type(item) is tuple:
+        return tuple(map(pack, item))
     key = KEYS.get(f"{type(item).__module__}.{type(item).__name__}")
     if key is None or not is_dataclass(item):
         return item
@@ -46,6 +54,8 @@ def pack(item: Any) -> Any:
 # %% ../nbs/support/05_stored.ipynb #f8a6498c
 def unpack(item: Any) -> Any:
     """Undo `pack`."""
+    if type(item) is tuple:
+        return tuple(map(unpack, item))
     if not isinstance(item, dict) or TAG not in item:
         return item
     if item[TAG] == "sparse":

@@ -38,7 +38,7 @@ def _holds_numbers(column: pd.Series) -> bool:
     return not padded and _read_column(column, "X") is not None
 
 # %% ../../nbs/support/inputs/05_mixed.ipynb #260a6c74
-def _levels(column: pd.Series, most: float) -> list[Any] | None:
+def _levels(column: pd.Series, most: float, coded_from: float) -> list[Any] | None:
     """Return a category's repeated levels, commonest first, or None for dates and identifiers."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return None
@@ -48,9 +48,8 @@ def _levels(column: pd.Series, most: float) -> list[Any] | None:
         or counts.index.astype(str).str.fullmatch(DATE).all()
     ):
         return None
-    return sorted(counts.index[counts > 1], key=lambda level: (-counts[level], str(level)))[
-        :MOST_LEVELS
-    ]
+    levels = sorted(counts.index, key=lambda level: (-counts[level], str(level)))
+    return levels if len(levels) >= coded_from else levels[: min((counts > 1).sum(), MOST_LEVELS)]
 
 # %% ../../nbs/support/inputs/05_mixed.ipynb #3e39a576
 @dataclass(frozen=True)
@@ -61,13 +60,24 @@ class Layout:
     categories: Ints
     levels: list[list[Any]]  # of each category; None stands for the missing cells
     width: int
+    coded_from: float = np.inf  # a category of so many levels stays one column, of codes
 
     @property
     def source(self) -> Ints:
         """The table's column behind each column that `expand` returns."""
         return np.append(
-            self.numeric, np.repeat(self.categories, [len(own) for own in self.levels])
+            self.numeric,
+            np.repeat(
+                self.categories,
+                [1 if len(own) >= self.coded_from else len(own) for own in self.levels],
+            ),
         )
+
+    @property
+    def coded(self) -> Ints:
+        """The places of the columns of codes among those that `expand` returns."""
+        long = [len(own) >= self.coded_from for own in self.levels]
+        return np.flatnonzero(np.isin(self.source, self.categories[np.array(long, bool)]))
 
     @property
     def others(self) -> Ints:
@@ -101,16 +111,22 @@ class Layout:
             frame.isetitem(j, np.where(column.isna(), np.nan, codes))
         return frame
 
+    def encode(self, j: int, values: Floats) -> Floats:
+        """Return the columns that `expand` makes of column j."""
+        codes = values[:, None]
+        if j not in self.categories:
+            return codes
+        levels = self.levels[np.searchsorted(self.categories, j)]
+        if levels[-1] is None:
+            codes = np.where(np.isnan(codes), len(levels) - 1, codes)
+        own = codes if len(levels) >= self.coded_from else codes == np.arange(len(levels))
+        return np.where(np.isfinite(codes), own, np.nan)
+
     def expand(self, values: Floats) -> Floats:
         """Return the numeric columns, then a dummy for each level; NaN where none is known."""
         if len(self.numeric) == self.width:
             return values
-        parts = [values[:, self.numeric]]
-        for j, levels in zip(self.categories, self.levels, strict=True):
-            codes = values[:, [j]]
-            if levels[-1] is None:
-                codes = np.where(np.isnan(codes), len(levels) - 1, codes)
-            parts.append(np.where(np.isfinite(codes), codes == np.arange(len(levels)), np.nan))
+        parts = [values[:, self.numeric], *(self.encode(j, values[:, j]) for j in self.categories)]
         empty = np.isnan(values).all(axis=1, keepdims=True)
         return np.where(empty, np.nan, np.hstack(parts))
 
@@ -120,7 +136,9 @@ def numeric_layout(p: int) -> Layout:
     return Layout(np.arange(p), np.zeros(0, np.int64), [], p)
 
 # %% ../../nbs/support/inputs/05_mixed.ipynb #05c950d0
-def find_layout(X: TableLike, most_levels: float = np.inf) -> Layout | None:
+def find_layout(
+    X: TableLike, most_levels: float = np.inf, coded_from: float = np.inf
+) -> Layout | None:
     """Sort a frame's columns by what they hold. Returns None if all hold numbers."""
     frame = as_frame(X)
     if frame is None or all(dtype.kind in "bf" for dtype in set(frame.dtypes)):
@@ -129,10 +147,14 @@ def find_layout(X: TableLike, most_levels: float = np.inf) -> Layout | None:
     for j, (_, column) in enumerate(frame.items()):
         if _holds_numbers(column):
             numeric.append(j)
-        elif levels := _levels(column, most_levels):
+        elif levels := _levels(column, most_levels, coded_from):
             found[j] = levels + [None] * int(column[filled].isna().sum() > 1)
     if len(numeric) == frame.shape[1]:
         return None
     return Layout(
-        np.array(numeric, int), np.array(list(found), int), [*found.values()], frame.shape[1]
+        np.array(numeric, int),
+        np.array(list(found), int),
+        [*found.values()],
+        frame.shape[1],
+        coded_from,
     )

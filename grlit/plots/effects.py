@@ -18,12 +18,15 @@ from scipy.special import ndtri
 from grlit.arrays import Floats
 from grlit.inputs.options import check_number
 from grlit.inputs.table import listing
-from grlit.plots.style import BLUE, GREY, LITERAL, RED, axes_or_new
+from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, PALETTE, RED, axes_or_new
+from grlit.refined.describing import view_of
 from grlit.refined.effects import AdditiveTerms
 from grlit.refined.linear import RATIOS
 
 # %% ../../nbs/support/plots/07_effects.ipynb #25124ea7
-MOST_PANELS = 9
+MOST_PANELS, MOST_PAIRS = 9, 3
+MOST_LINES = 6  # in the panel of a pair
+MOST_NAMES = 40  # of levels, along one axis
 MOST_DOTS = 2000  # right cells in one panel; more would only hide the curve
 
 # %% ../../nbs/support/plots/07_effects.ipynb #dcd19e48
@@ -41,7 +44,7 @@ def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats)
         ax.plot(at, 0 * at, "|", color=GREY, alpha=0.3, transform=ax.get_xaxis_transform())
         return
     partial = np.full(len(x), np.nan)
-    partial[shown] = model._effect_of(j, x[shown])[0] + (model._y - model._fitted)[shown]
+    partial[shown] = model._describer.effect({j: x[shown]})[0] + (model._y - model._fitted)[shown]
     right = np.flatnonzero(shown & ~wrong)
     right = right[:: len(right) // MOST_DOTS + 1]
     ax.plot(place[right], partial[right], ".", color=GREY, alpha=0.5, ms=3, mew=0, zorder=1)
@@ -50,36 +53,103 @@ def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats)
             place[wrong], partial[wrong], "x", color=RED, ms=4, label="suspect cell, as repaired"
         )
 
-# %% ../../nbs/support/plots/07_effects.ipynb #fcb0774d
-def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
-    """Draw a numeric column's effect."""
+# %% ../../nbs/support/plots/07_effects.ipynb #83e21a1b
+def _repaired(model: AdditiveTerms, j: int) -> Floats:
+    """Return a numeric column of the training table, with its wrong cells replaced."""
     typed, wrong = model._values[:, j], np.asarray(model.cell_proba_)[:, j] > 0.5
-    x = np.where(wrong & ~np.isnan(typed), model._expected[:, j], typed)
-    low, high = np.nan_to_num([np.fmin.reduce(x), np.fmax.reduce(x)])
-    grid = np.linspace(low, high, 200)
-    effect, sd = model._effect_of(j, grid)
+    return np.where(wrong & ~np.isnan(typed), model._expected[:, j], typed)
+
+
+def _number_axis(ax: Axes, x: Floats) -> Floats:
+    """Return the points to draw a curve at, and give a long tail a log axis."""
+    grid, width = view_of(x[np.isfinite(x)] if np.isfinite(x).any() else np.zeros(1))
+    if width is not None:
+        ax.set_xscale("log") if grid[0] > 0 else ax.set_xscale(
+            "symlog", linthresh=10 ** np.ceil(np.log10(width))
+        )
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
+    return grid
+
+
+def _level_names(model: AdditiveTerms, j: int) -> list[str]:
+    """Name a category's levels, the commonest first."""
+    levels = model._layout.levels[model._layout.categories.tolist().index(j)]
+    return ["(missing)" if level is None else str(level) for level in levels]
+
+
+def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
+    """Place a category's levels in order of their effect, and name as many as can be read."""
+    order, step = np.argsort(effect), -(-len(names) // MOST_NAMES)
+    shown, crowded = order[::step], sum(map(len, names)) > 24
+    style = {"rotation": 90 if crowded else 0, "fontsize": min(9, 150 / len(shown))} | LITERAL
+    ax.set_xticks(np.arange(0, len(names), step), [names[k] for k in shown], **style)
+    return np.argsort(order).astype(float)
+
+# %% ../../nbs/support/plots/07_effects.ipynb #3bff0baa
+def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
+    """Draw a numeric column's effect, and beside it those of its marks that differ from 0."""
+    grid, predictor = _number_axis(ax, x := _repaired(model, j)), model._predictor
+    effect, sd = model._describer.effect({j: grid})
     lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
     ax.plot(grid, middle, color=BLUE, zorder=3)
     ax.fill_between(grid, lower, upper, color=BLUE, alpha=0.25, lw=0)
+    for k, name in model._describer.marks(j).items():
+        if predictor.coef[k] ** 2 > reach**2 * predictor.covariance[k, k]:
+            at = 0.05, float(_shown(model, predictor.y_scale * predictor.coef[k]))
+            ax.plot(*at, "D", color=BLACK, transform=ax.get_yaxis_transform(), zorder=4)
+            place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+            ax.annotate(name, at, (6, 0), va="center", fontsize=9, **place)
     _draw_rows(ax, model, j, x, x)
 
-# %% ../../nbs/support/plots/07_effects.ipynb #af1d1971
+# %% ../../nbs/support/plots/07_effects.ipynb #1b2c61ec
 def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     """Draw a category's effect, with its levels in order of that."""
-    levels = model._layout.levels[model._layout.categories.tolist().index(j)]
-    effect, sd = model._effect_of(j, np.arange(len(levels), dtype=float))
-    rank, codes = np.argsort(np.argsort(effect)), model._values[:, j]
-    codes = np.where(np.isnan(codes) & (levels[-1] is None), len(levels) - 1, codes)
+    names, codes = _level_names(model, j), model._values[:, j]
+    effect, sd = model._describer.effect({j: np.arange(len(names), dtype=float)})
+    rank, size = _level_axis(ax, names, effect), min(1, MOST_NAMES / len(names))
+    codes = np.where(np.isnan(codes) & (names[-1] == "(missing)"), len(names) - 1, codes)
     lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
-    ax.errorbar(rank, middle, [middle - lower, upper - middle], fmt="o", color=BLUE, zorder=3)
+    style = {"color": BLUE, "markersize": 1.5 + 3 * size, "elinewidth": 1.5 * size, "zorder": 3}
+    ax.errorbar(rank, middle, [middle - lower, upper - middle], fmt="o", **style)
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
     _draw_rows(
         ax, model, j, codes, rank[np.where(np.isfinite(codes), codes, 0).astype(int)] + jitter
     )
-    names = ["(missing)" if level is None else str(level) for level in levels]
-    crowded = sum(map(len, names)) > 24
-    size = min(9, 150 / len(names))
-    ax.set_xticks(rank, names, rotation=90 if crowded else 0, fontsize=size, **LITERAL)
+
+# %% ../../nbs/support/plots/07_effects.ipynb #abe9495a
+def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index) -> None:
+    """Draw the effect of one column of a pair, at a few values of the other."""
+    describer, categories = model._describer, model._layout.categories
+    j, k = sorted(pair, key=lambda own: (own in categories, -len(np.unique(model._values[:, own]))))
+    if k in categories:
+        given = dict(zip(_level_names(model, k)[:MOST_LINES], range(MOST_LINES), strict=False))
+    else:
+        x = _repaired(model, k)
+        values = np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9], method="nearest")
+        values = values if np.ptp(values) else [np.nanmin(x), np.nanmax(x)]
+        given = {f"{value:.4g}": value for value in values}
+    if j in categories:
+        grid = np.arange(len(levels := _level_names(model, j)), dtype=float)
+        place, style = _level_axis(ax, levels, describer.effect({j: grid})[0]), "o"
+    else:
+        place = grid = _number_axis(ax, _repaired(model, j))
+        style = "-"
+    lines = [
+        ax.plot(
+            place,
+            _shown(model, describer.effect({j: grid, k: np.full(len(grid), value)})[0]),
+            style,
+            color=colour,
+        )[0]
+        for value, colour in zip(given.values(), PALETTE, strict=False)
+    ]
+    key = ax.legend(
+        lines, list(given), title=str(names[k]), fontsize=7, title_fontsize=8, handlelength=1
+    )
+    for text in (key.get_title(), *key.get_texts()):
+        text.set(**LITERAL)
+    ax.set_xlabel(str(names[j]), **LITERAL)
 
 # %% ../../nbs/support/plots/07_effects.ipynb #1ccefe5f
 def _is_shown(tick: float, ax: Axes) -> bool:
@@ -120,10 +190,13 @@ def plot_effects(
     *,
     columns: Iterable[Any] | None = None,
     level: float = 0.95,
+    pairs: int | None = None,
 ) -> Any:
     """Draw each selected column's effect on y, with a band and the partial residuals.
 
-    Both axes are in the data's units. A suspect cell is a red cross at its suggested value. Rows
+    Both axes are in the data's units, and a long-tailed column gets a log axis, on which a line looks
+    bent. A diamond is what a gap, a code or a zero adds. Each pair gets a panel with one column's
+    effect at a few values of the other. A suspect cell is a red cross at its suggested value. Rows
     whose response is probably wrong are left out. With a log link, and for a classifier, the effect
     is a ratio to the average row's mean or odds, and ticks along the bottom mark the rows.
 
@@ -137,6 +210,9 @@ def plot_effects(
         By default the selected columns, the most important first, and at most nine.
     level : float, default 0.95
         The level of the bands. They hold at each point, and take the chosen shape as given.
+    pairs : int, optional
+        How many of the model's `interactions_` to draw after the columns. By default up to three,
+        or none if `ax` or `columns` is given.
 
     Returns
     -------
@@ -169,17 +245,24 @@ def plot_effects(
         chosen = list(columns) if pd.api.types.is_list_like(columns) else [columns]
     if unknown := [name for name in chosen if name not in names.delete(model._layout.others)]:
         raise ValueError(f"columns names {listing(unknown)}, which the model does not read.")
-    if not chosen:
+    if not chosen and not (pairs and len(model.interactions_)):
         empty = axes_or_new(None if ax is None else np.ravel(ax)[0], (4, 1))
         empty.text(0.5, 0.5, "No column was selected.", ha="center", transform=empty.transAxes)
         empty.set_axis_off()
         return np.array([empty])
-    axes = _panels(len(chosen), ax)
-    for place, (panel, name) in enumerate(zip(axes, chosen, strict=True)):
+    if pairs is None:
+        pairs = MOST_PAIRS if ax is None and columns is None else 0
+    check_number("pairs", pairs, 0)
+    drawn = model.interactions_[["first", "second"]].head(int(pairs)).to_numpy(object).tolist()
+    axes = _panels(len(chosen) + len(drawn), ax)
+    for panel, name in zip(axes, chosen, strict=False):
         j = names.get_loc(name)
         draw = _draw_levels if j in model._layout.categories else _draw_curve
         draw(panel, model, j, ndtri((1 + level) / 2))
         panel.set_xlabel(str(name), **LITERAL)
+    for panel, pair in zip(axes[len(chosen) :], drawn, strict=True):
+        _draw_pair(panel, model, [names.get_loc(name) for name in pair], names)
+    for place, panel in enumerate(axes):
         _label_effect(panel, model, named=ax is not None or place % 3 == 0)
     if ax is None and (keys := [k for panel in axes for k in panel.get_legend_handles_labels()[0]]):
         axes[0].figure.legend(handles=keys[:1], loc="outside upper right", frameon=False)

@@ -16,11 +16,12 @@ from grlit.refined.responses import CellwiseRegressor
 class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
     r"""Fit a readable curve for each column that matters, in a table with wrong cells.
 
-    It fits :math:`y_i = \beta_0 + \sum_j f_j(x^*_{ij}) + \varepsilon_i`, where :math:`x^*_{ij}` is
-    the true value of a cell that may be wrong. Each :math:`f_j` is nothing, a line or a smooth
-    curve, as the data decide, and stays level beyond the training range. For a category it is a
-    value for each level. Predictions average over all plausible models, so unselected columns add
-    a little too.
+    It fits :math:`y_i = \beta_0 + \sum_j f_j(x^*_{ij}) + \sum_{j<k} f_{jk}(x^*_{ij}, x^*_{ik}) +
+    \varepsilon_i`, where :math:`x^*_{ij}` is the true value of a cell that may be wrong. Each
+    :math:`f_j` is nothing, a line or a curve, as fine as the data support; for a category it is a
+    value for each level. Gaps, codes and zeros may have effects of their own. Most pairs
+    :math:`f_{jk}` are nothing. Predictions average over all plausible models, so unselected columns
+    add a little too.
 
     A data frame is taken as it is. Identifiers and dates are left out, with a warning. A missing
     level is a level of its own, and an unseen one is treated like a missing number. A fitted model
@@ -40,6 +41,8 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
     link : {"identity", "log"}, default "identity"
         With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
         included: predictions are positive, and effects are ratios.
+    interactions : bool, default True
+        Whether to search for pairs of columns, of which one changes the other's effect.
 
     Attributes
     ----------
@@ -53,6 +56,9 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         Their names, or their positions if X was an array.
     inclusion_proba_ : ndarray of shape (p,)
         The probability that each column matters.
+    interactions_ : DataFrame
+        The selected pairs: their ``first`` and ``second`` column, the ``probability`` that the pair
+        matters, and its ``share`` of the explained variation.
     cell_proba_, cell_residuals_, row_proba_
         As for `RefinedGRALasso`. Text is never judged, and has probability 0.
 
@@ -84,6 +90,7 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         bounds: Any = None,
         trusted: Any = None,
         link: str = "identity",
+        interactions: bool = True,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -92,3 +99,4 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         self.bounds = bounds
         self.trusted = trusted
         self.link = link
+        self.interactions = interactions

@@ -13,7 +13,8 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, blocks
 from grlit.compiled import lean_kernel
-from grlit.refined.design import Candidates
+from grlit.refined.candidates import Candidates
+from grlit.refined.design import DETAIL, MARK, PAIR
 from grlit.refined.gibbs import Averages, sample
 from grlit.refined.mixture import LEAST_NOISE, median
 from grlit.refined.prior import KEEP, make_prior
@@ -27,6 +28,7 @@ WEAKLY = 6.0  # the χ² of a correlation that is significant at about 1%
 VERY_MANY = 1e15  # rows
 CUT = 0.45  # a column more probable than this is selected, whatever it adds to the fit (tuned)
 MISFIT = 16.0  # noise variances of lost fit that one certainly false column is worth (tuned)
+LOCAL = MARK, DETAIL, PAIR  # such a column may rest on a few rows, whose noise is not the usual
 RUNNERS_UP = 3  # columns that an early round keeps too, so that y can judge their cells
 
 # %% ../../nbs/refined/14_averaging.ipynb #7e8dd213
@@ -42,6 +44,16 @@ def design_effects(work: Working, response: Response) -> Floats:
         )
         effects[part] = (grouped**2).sum(axis=0) / ((single**2).sum(axis=0) + 1e-300)
     return np.maximum(effects, 1)
+
+# %% ../../nbs/refined/14_averaging.ipynb #3bf3bf9e
+def unevenness(work: Working, response: Response, places: Ints) -> Floats:
+    """Return the variance of some columns' scores, over what it would be with even noise."""
+    variance, scores = np.ones(len(places)), work.weight * work.residual
+    usual = np.sum(scores**2 / response.counts.clip(1e-300)) / work.weight.sum()
+    for part in blocks(len(places), len(scores)):
+        sums = cluster_sums(work.columns(places[part]) * scores[:, None], response)
+        variance[part] = (sums**2).sum(axis=0)
+    return variance / (usual * work.gram.diagonal()[places] + 1e-300)
 
 # %% ../../nbs/refined/14_averaging.ipynb #e95addb3
 def related(work: Working, effects: Floats, count: int) -> Bools:
@@ -64,21 +76,32 @@ def average(
     response: Response,
     work: Working,
     factors: Floats,
+    topics: Ints,
+    generosity: float,
     scans: int,
     rng: np.random.Generator,
 ) -> Averages:
-    """Average over the models within the pool; `factors` are the design's penalty factors."""
-    effects, own = design_effects(work, response), factors[work.pool]
+    """Average over the models within the pool; `factors` are the design's penalty factors.
+
+    Columns with the same number in `topics`, such as the levels of a category, are reported as one.
+    `generosity` is a factor on the prior weight of all effects.
+    """
+    grouped, own = design_effects(work, response), factors[work.pool]
     family = 2 * candidates.family
-    family[work.pool] += related(work, effects, len(factors))
+    family[work.pool] += related(work, grouped, len(factors))
     sizes, spread = np.bincount(family), math.sqrt(max(work.gram[-1, -1], 0) / work.rows)
-    prior = make_prior(work.noise, spread, work.rows / median(effects), sizes)
+    if passed_over := candidates.basis.passed_over:
+        sizes[2 * PAIR] += passed_over
+    prior = make_prior(work.noise, spread, work.rows / median(grouped), sizes)
     prior.counts[:, 0] += sizes - np.bincount(family[work.pool], minlength=len(sizes))
+    prior.counts[:, 1:] *= generosity
+    effects, local = grouped.copy(), np.flatnonzero(np.isin(candidates.family[work.pool], LOCAL))
+    effects[local] = np.maximum(effects[local], unevenness(work, response, local))
     usual = math.log(work.rows + 1) / 2 + math.log(len(factors))  # what a column must earn, roughly
     odds = np.where(own == 0, KEEP, np.maximum((1 - own) * usual, -KEEP))
-    terms = np.unique(candidates.source[work.pool], return_inverse=True)[1]
+    terms = np.unique(topics[work.pool], return_inverse=True)[1]
     columns, labels = np.column_stack([effects, odds]), np.column_stack([terms, family[work.pool]])
-    room = min(work.rows / median(effects), int(np.count_nonzero(response.counts)))
+    room = min(work.rows / median(grouped), int(np.count_nonzero(response.counts)))
     # A known noise is one that has been estimated from very many rows.
     rows, least = (VERY_MANY, VERY_MANY * work.noise) if work.known else (work.rows, work.least)
     return sample(work.gram, rows, room, prior, columns, labels, work.coef, scans, rng, least)

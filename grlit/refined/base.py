@@ -26,10 +26,12 @@ from grlit.inputs.mixed import Layout, as_frame, find_layout, numeric_layout
 from grlit.inputs.options import as_rng, check_choice, check_jobs, check_number
 from grlit.inputs.rows import Training, check_training
 from grlit.inputs.table import Table
-from grlit.refined.design import Basis, Design
-from grlit.refined.fitting import Fit, Options, fit_all, make_predictor, noise_variance
+from grlit.refined.design import Design, add_up
+from grlit.refined.fitting import Fit, Options, fit_all
+from grlit.refined.keeping import make_predictor, noise_variance
 from grlit.refined.predictor import FAMILIES
 from grlit.refined.rows import folds_within, merge_rows, read_weights
+from grlit.refined.search import Plan
 from grlit.refined.text import warn_of_text, warn_of_unseen
 
 # %% ../../nbs/refined/machinery/09_base.ipynb #991996bd
@@ -58,8 +60,8 @@ class CellwiseModel(ColumnSelector, CellReporter):
         """Return the link, y as numbers, and the attributes that describe it."""
 
     @abstractmethod
-    def _terms(self, data: Training) -> tuple[Basis, Floats]:
-        """Return the basis, and the penalty factor of each column that the model of cells sees."""
+    def _terms(self, data: Training) -> Plan:
+        """Return the plan of the terms that are on offer."""
 
     @abstractmethod
     def _linear(self, X: TableLike, clean: bool) -> Floats:
@@ -117,14 +119,18 @@ class CellwiseModel(ColumnSelector, CellReporter):
             places = np.where(weights > 0, within[place], -1)
             return folds_within(self._folds(len(data.y)), data, codes, self.random_state, places)
 
-        columns = *self._terms(data), self._knowledge(data.table), self._layout.width
+        plan, known = self._terms(data), self._knowledge(data.table)
+        helpers = plan.factors < np.inf
+        known.trusted[self._layout.coded], helpers[self._layout.coded] = True, False
+        columns = plan, known, helpers, self._layout.width
         options = Options(link, *columns, self.fdr, self._averaged, folds, rng, self.n_jobs)
         with own_threads(self.n_jobs):
             fit = fit_all(values, first, response, options)
-            self._predictor = make_predictor(fit, options)
+            noise, mean_noise = noise_variance(fit, link)
+            self._predictor = make_predictor(fit, options, noise)
             self._cells = with_trends(fit.candidates.model, values, np.flatnonzero(weights))
             self.inclusion_proba_ = fit.inclusion
-            self.scale_ = float(self._predictor.y_unit * np.sqrt(noise_variance(fit, link)[1]))
+            self.scale_ = float(self._predictor.y_unit * np.sqrt(mean_noise))
             self._fit_summary(fit, data)
         table, rows = data.table, np.full(len(data.table.values), -1)
         rows[data.rows] = place
@@ -160,6 +166,13 @@ class CellwiseModel(ColumnSelector, CellReporter):
         remedy = "fit again on rows like these, or use predict(X, clean=False)"
         warn_of_drift(self._cells, values, columns, cells, names, remedy)
         return self._predictor.design(self._cells, values[:, columns], cells)
+
+    def _effects(self, design: Design) -> Floats:
+        """Return what each of the user's columns adds to each row's fit; of a pair, half."""
+        predictor, width = self._predictor, self._layout.width
+        parts = (design.filled - predictor.centre) * (predictor.y_scale * predictor.coef / 2)
+        first, second = self._layout.source[predictor.basis.reads].T
+        return add_up(parts, first, width) + add_up(parts, second, width)
 
     def outliers(
         self, threshold: float = 0.5, *, X: TableLike = None, response: bool = False

@@ -80,14 +80,14 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
 
     Parameters
     ----------
-    fdr, random_state, n_jobs, missing_values, bounds, trusted : optional
+    fdr, random_state, n_jobs, missing_values, bounds, trusted, interactions : optional
         As for `AdditiveGRALasso`.
 
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
         The labels, in sorted order.
-    intercept_, support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_
+    intercept_, support_, selected_, inclusion_proba_, interactions_, cell_proba_, cell_residuals_
         As for `AdditiveGRALasso`.
 
     See Also
@@ -115,6 +115,7 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         missing_values: Any = None,
         bounds: Any = None,
         trusted: Any = None,
+        interactions: bool = True,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -122,3 +123,4 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         self.missing_values = missing_values
         self.bounds = bounds
         self.trusted = trusted
+        self.interactions = interactions

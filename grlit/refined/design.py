@@ -8,43 +8,56 @@ __all__ = []
 # %% ../../nbs/refined/08_design.ipynb #59fbd125
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from grlit.arrays import Floats, Ints, Singles, blocks
-from grlit.cells.model import CellModel, Cells
-from grlit.cells.sheet import Sheet
-from grlit.compiled import TASK_CELLS, map_threads
+from grlit.arrays import Floats, Ints, Singles
+from grlit.cells.model import Cells
 
 # %% ../../nbs/refined/08_design.ipynb #e9ba57c4
-LINE, CURVE, LEVEL = range(3)  # the families of columns
+# The families of columns. Each learns its own prior.
+LINE, CURVE, LEVEL, MARK, DETAIL, PAIR, POOLED = range(7)
+NO_COLUMN = -1  # is what a column of the design reads, if it belongs to none of the table's
 
 # %% ../../nbs/refined/08_design.ipynb #f0e56f1f
+def add_up(values: Floats, into: Ints, size: int) -> Floats:
+    """Return `size` columns, each the sum of the columns of `values` that go `into` it."""
+    if len(into) == size and (into == np.arange(size)).all():
+        return values
+    order, ends = np.argsort(into, kind="stable"), np.bincount(into + 1, minlength=size + 1)
+    return (csr_array((np.ones(len(into)), order, ends.cumsum()), (size, len(into))) @ values.T).T
+
+# %% ../../nbs/refined/08_design.ipynb #03ce6c8c
 @dataclass(frozen=True)
 class Design:
-    """The columns that y is regressed on. Each is a function of one *term*, a column of the table.
+    """The P columns that y is regressed on, and their readings of the table's cells."""
 
-    The first three arrays are n × P.
-    """
-
-    typed: Floats  # if the cell is right
-    gap: Floats  # what to add if it is wrong, and the SD of that
+    typed: Floats  # n × P: if all cells are right
+    gap: Floats  # n × readings: what to add if the cell is wrong, and the SD of that
     sd: Floats
-    proba: Floats  # n × terms: the probability that it is wrong, from X alone
-    owner: Ints  # each column's place in `terms`, in increasing order
-    terms: Ints  # where the terms lie in the table
+    proba: Floats  # n × terms: the probability that a cell is wrong, from X alone
+    owner: Ints  # each reading's place in `terms`
+    terms: Ints  # the columns of the table that are read, in increasing order
+    column: Ints  # each reading's column of the design
+
+    def by_column(self, values: Floats) -> Floats:
+        """Add up the readings of each column of the design."""
+        return add_up(values, self.column, self.typed.shape[1])
+
+    def by_term(self, values: Floats, coef: Floats) -> Floats:
+        """Multiply the readings by their coefficients, and add up those of each cell."""
+        return add_up(values * coef[self.column], self.owner, len(self.terms))
+
+    def moved(self, proba: Floats) -> Floats:
+        """Return the expected columns, if the cells are wrong with these probabilities."""
+        return self.typed + self.by_column(proba[:, self.owner] * self.gap)
 
     @cached_property
     def filled(self) -> Floats:
-        """The expected right value of each cell, from X alone."""
-        return self.typed + self.proba[:, self.owner] * self.gap
-
-    def by_term(self, values: Floats, coef: Floats) -> Floats:
-        """Multiply an n × P array by the coefficients, and add up the columns of each term."""
-        if len(self.terms) == len(self.owner):
-            return values * coef
-        return values @ (coef[:, None] * (self.owner[:, None] == np.arange(len(self.terms))))
+        """The expected columns, from X alone."""
+        return self.moved(self.proba)
 
     def repairs(self, coef: Floats) -> Floats:
         """Return the variance of each row's fit that comes from its doubtful cells."""
@@ -60,28 +73,59 @@ class Basis(Protocol):
         """The columns of the table that it reads, in increasing order."""
 
     @property
-    def owner(self) -> Ints:
-        """For each column of the design, its place in `columns`."""
+    def reads(self) -> Ints:
+        """For each column of the design, the two that it belongs to; only in a pair they differ."""
 
     @property
     def family(self) -> Ints:
-        """The same for its family, whose members share a prior."""
+        """For each column of the design, its family."""
 
-    @property
-    def source(self) -> Ints:
-        """The same for the user's column under which it is reported, such as a level's category."""
-
-    def learn(self, model: CellModel, sheet: Sheet, cells: Cells, n_jobs: int | None) -> "Basis":
-        """Return the basis that suits the rows of a whole sheet."""
+    def take(self, places: Ints) -> "Basis":
+        """Keep some columns of the design, given in increasing order."""
 
     def design(self, z: Floats, cells: Cells) -> Design:
         """Return the design of some rows."""
 
     def filled(self, z: Singles, cells: Cells) -> Floats:
         """Return just that design's `filled`; single precision is enough."""
+        return self.design(z.astype(float), cells).filled
 
-    def keep(self, places: Ints) -> "Basis":
-        """Return the basis of the columns at these places of `columns`."""
+    @property
+    def passed_over(self) -> int:
+        """How many more columns a search has tried, and did not offer."""
+        return 0
+
+# %% ../../nbs/refined/08_design.ipynb #fbcf486f
+class OneCell(Basis):
+    """A basis in which each column of the design reads one cell."""
+
+    column: Ints  # of the table, for each column of the design
+    kind: ClassVar[int]  # their family
+
+    @cached_property
+    def columns(self) -> Ints:
+        """Each is listed once, however often it is read."""
+        return np.unique(self.column)
+
+    @property
+    def reads(self) -> Ints:
+        """A column of the design belongs to the column that it reads."""
+        return np.column_stack([self.column] * 2)
+
+    @property
+    def family(self) -> Ints:
+        """All are of one family."""
+        return np.full(len(self.column), self.kind)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The place of each `column` in `columns`."""
+        return np.searchsorted(self.columns, self.column)
+
+    def as_design(self, typed: Floats, gap: Floats, sd: Floats, cells: Cells) -> Design:
+        """Return the design that has these three arrays."""
+        each = np.arange(len(self.column))
+        return Design(typed, gap, sd, cells.proba.astype(float), self.owner, self.columns, each)
 
 # %% ../../nbs/refined/08_design.ipynb #6e113aac
 def typed_cells(z: Floats, cells: Cells) -> Floats:
@@ -90,81 +134,21 @@ def typed_cells(z: Floats, cells: Cells) -> Floats:
 
 # %% ../../nbs/refined/08_design.ipynb #c98b14a9
 @dataclass(frozen=True)
-class Lines:
-    """The basis of a linear fit: a straight line for each column."""
+class Lines(OneCell):
+    """The basis of a linear fit: a straight line for each of some columns, in increasing order."""
 
-    columns: Ints
-    reported: Any = None  # the user's column behind each: a level's category, or else itself
+    column: Ints
+    kind = LINE
 
-    @property
-    def owner(self) -> Ints:
-        """Each column is its own term."""
-        return np.arange(len(self.columns))
-
-    @property
-    def family(self) -> Ints:
-        """All are lines."""
-        return np.full(len(self.columns), LINE)
-
-    @property
-    def source(self) -> Ints:
-        """A level is reported under its category."""
-        return self.reported
-
-    def learn(self, model: CellModel, sheet: Sheet, cells: Cells, n_jobs: int | None) -> "Lines":
-        """Return the basis as it is: lines have nothing to learn."""
-        return self
+    def take(self, places: Ints) -> "Lines":
+        """Keep some lines."""
+        return Lines(self.column[places])
 
     def design(self, z: Floats, cells: Cells) -> Design:
         """Return the design of some rows."""
-        typed, sd = typed_cells(z, cells), np.sqrt(cells.var, dtype=float)
-        return Design(
-            typed, cells.mean - typed, sd, cells.proba.astype(float), self.owner, self.columns
-        )
+        typed = typed_cells(z, cells)
+        return self.as_design(typed, cells.mean - typed, np.sqrt(cells.var, dtype=float), cells)
 
     def filled(self, z: Singles, cells: Cells) -> Floats:
         """Return the expected right value of each cell."""
         return (1 - cells.proba) * typed_cells(z, cells) + cells.proba * cells.mean
-
-    def keep(self, places: Ints) -> "Lines":
-        """Keep some columns."""
-        return Lines(self.columns[places], self.reported[places])
-
-# %% ../../nbs/refined/08_design.ipynb #acb9c55b
-class Candidates:
-    """All columns of a basis, for some rows of X and one judgement of all their cells."""
-
-    def __init__(
-        self, model: CellModel, basis: Basis, sheet: Sheet, cells: Cells, n_jobs: int | None
-    ) -> None:
-        self.model, self.basis, self.cells, self.n_jobs = model, basis, cells, n_jobs
-        self.owner, self.family, self.source = basis.owner, basis.family, basis.source
-        self.X, self.rows = sheet.X, sheet.rows
-        self.filled = np.empty((len(self.owner), len(sheet.rows)), np.float32)  # P × n
-        self._last: tuple[bytes, Design] | None = None
-
-        def fill(part: slice) -> None:
-            own = basis.keep(np.arange(part.start, part.stop))
-            first, end = np.searchsorted(self.owner, [part.start, part.stop])
-            z = sheet.z[own.columns].T
-            self.filled[first:end] = own.filled(z, cells.take(own.columns)).T
-
-        map_threads(fill, blocks(len(basis.columns), len(sheet.rows), TASK_CELLS), n_jobs)
-
-    def design(self, active: Ints) -> Design:
-        """Return the design of some columns, given in increasing order."""
-        if self._last is None or self._last[0] != active.tobytes():
-            self._last = active.tobytes(), self._design(active)
-        return self._last[1]
-
-    def _design(self, active: Ints) -> Design:
-        kept, owner = np.unique(self.owner[active], return_inverse=True)
-        basis = self.basis.keep(kept)
-        z = self.model.standardise(self.X[self.rows[:, None], basis.columns], basis.columns)
-        whole = basis.design(z, self.cells.take(basis.columns))
-        if len(whole.owner) == len(active):
-            return whole
-        at = np.searchsorted(whole.owner, owner) + active - np.searchsorted(self.owner, kept[owner])
-        return Design(
-            whole.typed[:, at], whole.gap[:, at], whole.sd[:, at], whole.proba, owner, whole.terms
-        )

@@ -13,7 +13,8 @@ from typing import ClassVar
 import numpy as np
 
 from grlit.arrays import Floats, Ints, Split
-from grlit.refined.design import Candidates, Design
+from grlit.refined.candidates import Candidates
+from grlit.refined.design import Design
 from grlit.refined.em import least_squares
 from grlit.refined.mixture import LEAST_NOISE
 from grlit.refined.response import Equation, Response, Rows

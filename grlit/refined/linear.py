@@ -22,9 +22,9 @@ from grlit.method.summary import interval_table
 from grlit.notices import watched
 from grlit.refined.averaging import design_effects
 from grlit.refined.base import CellwiseModel
-from grlit.refined.design import Basis, Lines
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import median
+from grlit.refined.search import Plan
 from grlit.refined.uncertainty import alternatives
 
 # %% ../../nbs/refined/machinery/10_linear.ipynb #d6af1f1f
@@ -106,7 +106,7 @@ class LinearTerms(CellwiseModel):
                 return None
         return layout
 
-    def _terms(self, data: Training) -> tuple[Basis, Floats]:
+    def _terms(self, data: Training) -> Plan:
         layout, factors = self._layout, np.full(len(self._layout.source), np.inf)
         columns = term_columns(layout)
         factors[columns] = read_penalty_factor(self.penalty_factor, data.table)[
@@ -118,9 +118,7 @@ class LinearTerms(CellwiseModel):
                 f"penalty_factor keeps {kept} columns, and {len(data.y)} rows can fit at most "
                 f"{len(data.y) - 2}. Set fewer factors to 0."
             )
-        allowed = np.flatnonzero(factors < np.inf)
-        allowed = allowed if len(allowed) else np.arange(1)  # its factor keeps that one out
-        return Lines(allowed, layout.source[allowed]), factors
+        return Plan(factors, layout.source)
 
     def _fit_units(self, data: Training) -> None:
         """Return to the data's units."""
@@ -137,7 +135,7 @@ class LinearTerms(CellwiseModel):
     def _fit_summary(self, fit: Fit, data: Training) -> None:
         """Keep the selected terms' estimates, standard errors and alternatives."""
         self._fit_units(data)
-        work, groups, sources = fit.work, fit.response.groups, fit.candidates.source[fit.work.pool]
+        work, groups, sources = fit.work, fit.response.groups, fit.sources[:, 0]
         order = np.argsort(sources[fit.places], kind="stable")
         places, columns = fit.places[order], fit.candidates.basis.columns[work.pool]
         units = self._predictor.y_scale / (work.scale * self._cells.unit[columns])[places]

@@ -178,15 +178,15 @@ class Posterior:
     @cached_property
     def expected(self) -> Floats:
         """The expected right cells, n × active."""
-        design = self.effects.design
-        return design.typed + self.share[:, design.owner] * design.gap
+        return self.effects.design.moved(self.share)
 
     @cached_property
     def doubt(self) -> Floats:
         """What the doubt about those cells adds to their Gram matrix."""
-        gap, owner = self.effects.design.gap, self.effects.design.owner
-        unsure = (self.weight[:, None] * self.share * (1 - self.share))[:, owner] * gap
-        return (unsure.T @ gap) * (owner[:, None] == owner)
+        design, owner = self.effects.design, self.effects.design.owner
+        unsure = (self.weight[:, None] * self.share * (1 - self.share))[:, owner] * design.gap
+        products = (unsure.T @ design.gap) * (owner[:, None] == owner)
+        return design.by_column(design.by_column(products).T)
 
 # %% ../../nbs/refined/10_mixture.ipynb #d08473d4
 def expect(effects: Effects, equation: Equation, n_jobs: int | None = None) -> Posterior:

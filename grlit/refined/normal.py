@@ -15,7 +15,8 @@ from grlit.arrays import Bools, Floats, Ints, Split
 from grlit.cells.report import FAR
 from grlit.cells.start import ISLAND
 from grlit.method.ties import typical_distance, weighted_median
-from grlit.refined.design import Candidates, Design
+from grlit.refined.candidates import Candidates
+from grlit.refined.design import Design
 from grlit.refined.em import choose_noise, run_em
 from grlit.refined.mixture import LEAST_NOISE, Effects, Posterior, expect
 from grlit.refined.response import Equation, Response, Rows, judge_responses

@@ -57,7 +57,7 @@ class Predictor:
     coef: Floats
     intercept: float
     centre: Floats  # of the design's columns, about which `covariance` holds
-    covariance: Floats
+    covariance: Floats  # of the first coefficients; any further ones are pooled
     noise: float  # a variance, and how it grows with the fit
     fan: float
     middle: float  # the median fit, and its median squared distance from that
@@ -82,8 +82,8 @@ class Predictor:
 
     def design(self, model: CellModel, X: Floats, cells: Cells) -> Design:
         """Return the design of some rows of the basis's columns, with slight doubts dropped."""
-        design = self.basis.design(model.standardise(X, self.basis.columns), cells)
-        return replace(design, proba=np.where(design.proba > REPAIR_FROM, design.proba, 0.0))
+        cells = replace(cells, proba=np.where(cells.proba > REPAIR_FROM, cells.proba, 0))
+        return self.basis.design(model.standardise(X, self.basis.columns), cells)
 
     def linear(self, design: Design) -> Floats:
         """Return the fit in the user's units, on the scale of the link."""
@@ -91,7 +91,10 @@ class Predictor:
 
     def _sd(self, design: Design, training: bool) -> Floats:
         """Return the SD of each row's error, up to a factor. A training row's fit is closer."""
-        X, fitted = design.filled - self.centre, design.filled @ self.coef
+        X, fitted = (
+            (design.filled - self.centre)[:, : len(self.covariance)],
+            design.filled @ self.coef,
+        )
         noise = self.noise * fan_factor(fitted - self.middle, self.fan, self.typical)
         estimation, repairs = np.vecdot(X @ self.covariance, X).clip(0), design.repairs(self.coef)
         fitted = fitted + self.intercept
@@ -99,12 +102,17 @@ class Predictor:
         extra = self.family.spread(fitted, 0 * noise, estimation)
         return np.sqrt(np.maximum(own - extra, own / 10) if training else own + extra)
 
-    def calibrated(self, design: Design, response: Response, terms: float) -> "Predictor":
-        """Learn the errors from some right rows that chose so many terms."""
+    def calibrated(
+        self, design: Design, response: Response, terms: float, own: Floats | float = 0.0
+    ) -> "Predictor":
+        """Learn the errors from some right rows that chose so many terms.
+
+        `own` is what each row added to its own fit through pooled terms.
+        """
         fitted = design.filled @ self.coef
         middle = median(fitted)
         new = replace(self, middle=middle, typical=median((fitted - middle) ** 2))
-        errors = response.y - self.family.mean(self.intercept + fitted)
+        errors = response.y - self.family.mean(self.intercept + fitted - own)
         errors /= new._sd(design, True) + 1e-300
         optimism = np.sqrt(1 + CHOOSING * terms / len(errors))
         return replace(new, errors=optimism * np.sort(errors), limits=limits_of(response.typed))

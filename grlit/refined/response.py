@@ -14,7 +14,8 @@ import numpy as np
 from grlit.arrays import Floats, Ints, Split
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
-from grlit.refined.design import Candidates, Design
+from grlit.refined.candidates import Candidates
+from grlit.refined.design import Design
 
 # %% ../../nbs/refined/09_response.ipynb #be68ca77
 @dataclass(frozen=True)

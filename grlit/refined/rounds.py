@@ -6,27 +6,42 @@
 __all__ = []
 
 # %% ../../nbs/refined/15_rounds.ipynb #05ce2e62
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import logit
 
-from grlit.arrays import Floats, Split
+from grlit.arrays import Floats, Ints, Split
 from grlit.cells.learning import STEPS, Learner
 from grlit.cells.model import MOMENTS
 from grlit.refined.averaging import average, project, sparsify, with_runners_up
-from grlit.refined.design import Basis, Candidates
+from grlit.refined.candidates import Candidates, Terms
+from grlit.refined.design import NO_COLUMN
 from grlit.refined.gibbs import Averages
+from grlit.refined.mixture import HUBER, LEAST_NOISE
 from grlit.refined.response import Equation, Family, Response, Rows
+from grlit.refined.search import Plan
 from grlit.refined.working import Working, linearise
 
 # %% ../../nbs/refined/15_rounds.ipynb #7581c336
 STEPS_WITH_Y = 2  # the last steps of the cells' EM use y
 ROUGH_SCANS, FINAL_SCANS = 30, 400  # the first only moves the equation; the last sets the answer
+SET_ASIDE = 5  # responses: with fewer, no new term can hide behind them
+RETRIALS = 2  # rounds in which those responses count again
 STRONGEST = 1e6  # y's likelihood ratio on one cell is taken as at most this
 
 # %% ../../nbs/refined/15_rounds.ipynb #1c76b4ae
+def readmitted(rows: Rows, response: Response) -> Rows:
+    """Give the responses that were set aside a bounded pull, so that a new term can explain them."""
+    bound = np.minimum(HUBER * np.sqrt(rows.equation.noise) / (np.abs(rows.residual) + 1e-300), 1)
+    weight = rows.weight + response.counts * rows.wrong * bound
+    squares = (weight * rows.residual) ** 2 / response.counts.clip(1e-300)
+    noise = max(squares.sum() / weight.sum(), LEAST_NOISE)
+    return replace(rows, weight=weight, curvature=weight, wrong=0 * rows.wrong, known_noise=noise)
+
+# %% ../../nbs/refined/15_rounds.ipynb #b61c46e4
 @dataclass(frozen=True)
 class Regression:
     """The regression on one judgement of the cells."""
@@ -34,13 +49,18 @@ class Regression:
     candidates: Candidates
     family: Family
     response: Response
-    table_factors: Floats  # the penalty factor of each column of the table
+    plan: Plan
     rng: np.random.Generator
 
     @cached_property
     def factors(self) -> Floats:
         """The penalty factor of each column of the design."""
-        return self.table_factors[self.candidates.basis.columns[self.candidates.owner]]
+        return np.append(self.plan.factors, 1)[self.candidates.basis.reads[:, 0]]
+
+    @cached_property
+    def sources(self) -> Ints:
+        """The two of the user's columns that each column of the design belongs to."""
+        return np.append(self.plan.source, NO_COLUMN)[self.candidates.basis.reads]
 
     def fit(self, equation: Equation, reshape: bool = False) -> Equation:
         """Fit an equation's coefficients and its noise."""
@@ -52,24 +72,50 @@ class Regression:
         design, n_jobs = self.candidates.design(equation.active), self.candidates.n_jobs
         return self.family.weigh(design, self.response, equation, n_jobs)
 
-    def average(self, equation: Equation, scans: int) -> tuple[Working, Averages]:
-        """Fit an equation, and average over the models near it."""
-        rows = self.weigh(self.fit(equation))
+    def average(self, rows: Rows, scans: int) -> tuple[Working, Averages]:
+        """Average over the models near a fit."""
         work = linearise(self.candidates, rows, self.response.counts, self.factors == 0)
-        return work, average(self.candidates, self.response, work, self.factors, scans, self.rng)
+        topics = self.sources @ [self.plan.source.max() + 2, 1]
+        prior = self.factors, topics, self.plan.generosity
+        return work, average(self.candidates, self.response, work, *prior, scans, self.rng)
 
-    def round(self, equation: Equation, last: bool = False) -> Equation:
-        """Choose an equation's columns afresh, and fit those."""
-        work, averages = self.average(equation, ROUGH_SCANS)
+    def round(self, equation: Equation, last: bool = False, readmit: bool = False) -> Equation:
+        """Fit an equation, choose its columns afresh, and fit those."""
+        rows = self.weigh(self.fit(equation))
+        rows = readmitted(rows, self.response) if readmit else rows
+        work, averages = self.average(rows, ROUGH_SCANS)
         choose = project if last else with_runners_up
         return self.fit(choose(work, averages, sparsify(work, averages)), reshape=last)
+
+    def best(self, equations: Iterable[Equation]) -> Equation:
+        """Return the equation that the family prefers."""
+        fits = [(self.candidates.design(own.active), own) for own in equations]
+        return self.family.choose(fits, self.response)
+
+    def search(self, rows: Rows, widen: bool = True) -> Terms:
+        """Return the basis with its pooled terms fitted anew, and with the plan's new terms."""
+        rows, counts = readmitted(rows, self.response), self.response.counts
+        return self.plan.search(self.candidates, rows, counts, widen)
+
+    def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
+        """Search, and try the new terms: also on the responses that were set aside."""
+        basis = self.search(rows := self.weigh(equation), widen)
+        if basis is self.candidates.basis:
+            return self, equation
+        larger = replace(self, candidates=self.candidates.with_basis(basis))
+        tried = [larger.round(equation)]
+        if self.response.counts @ rows.wrong >= SET_ASIDE:
+            for _ in range(RETRIALS):
+                equation = larger.round(equation, readmit=True)
+            tried.append(equation)
+        return larger, larger.best(tried)
 
     def start(self, folds: list[Split]) -> Equation:
         """Take a round from each of the family's starts, and return the best fit."""
         kept = np.flatnonzero(self.factors == 0)
-        first = map(self.round, self.family.starts(self.candidates, self.response, kept, folds))
-        fits = [(self.candidates.design(own.active), own) for own in first]
-        return self.family.choose(fits, self.response)
+        return self.best(
+            map(self.round, self.family.starts(self.candidates, self.response, kept, folds))
+        )
 
     def reviewed(self, equation: Equation) -> tuple["Regression", Equation]:
         """Decide which responses can be wrong."""
@@ -87,25 +133,27 @@ def learn_together(
     learner: Learner,
     family: Family,
     response: Response,
-    basis: Basis,
-    factors: Floats,
+    plan: Plan,
     folds: list[Split],
     rng: np.random.Generator,
 ) -> tuple[Regression, Equation]:
     """Learn the model of cells and the regression in turns, each from what the other found."""
 
-    def candidates() -> Candidates:
+    def candidates(basis: Terms) -> Candidates:
         return Candidates(learner.model, basis, learner.sheet, learner.cells, learner.n_jobs)
 
     for later in reversed(range(STEPS - STEPS_WITH_Y)):
         learner.step(() if later else MOMENTS)
-    basis = basis.learn(learner.model, learner.sheet, learner.cells, learner.n_jobs)
-    regression = Regression(candidates(), family, response, factors, rng)
-    regression, equation = regression.reviewed(regression.start(folds))
+    basis = plan.first(learner.model, learner.sheet, learner.cells, learner.n_jobs)
+    regression = Regression(candidates(basis), family, response, plan, rng)
+    regression, equation = regression.grown(regression.start(folds))
+    regression, equation = regression.reviewed(equation)
     for later in reversed(range(STEPS_WITH_Y)):
         rows = regression.weigh(equation)
+        basis = regression.search(rows, widen=later > 0)
         learner.add_evidence(rows.design.terms, evidence(rows))
+        del regression.candidates.filled  # to make room for the next ones
         learner.step(MOMENTS) if later else learner.finish()
-        regression = replace(regression, candidates=candidates())
+        regression = replace(regression, candidates=candidates(basis))
         equation = regression.round(equation, last=not later)
     return regression, equation

@@ -15,7 +15,7 @@ from grlit.method.folds import score_losses
 from grlit.method.path import PathSolver, largest_penalty
 from grlit.method.ridge_path import multiply_rows, ridge_coefs
 from grlit.method.tuning import lambda_grid, tune_kappa
-from grlit.refined.design import Candidates
+from grlit.refined.candidates import Candidates
 from grlit.refined.em import least_squares
 from grlit.refined.mixture import median
 from grlit.refined.response import Equation, Response

@@ -13,7 +13,7 @@ import pandas as pd
 
 from grlit.arrays import Bools, Floats
 from grlit.cells.report import ALARM_CELLS, ALARM_SHARE
-from grlit.inputs.mixed import Layout
+from grlit.inputs.mixed import MOST_LEVELS, Layout
 from grlit.inputs.table import listing
 from grlit.notices import user_level
 
@@ -42,7 +42,16 @@ def warn_of_text(frame: pd.DataFrame, layout: Layout) -> None:
             "Drop them, or turn a date into a number such as days since the start.",
             stacklevel=user_level(),
         )
-    for j in layout.categories:
+    for j, kept in zip(layout.categories, layout.levels, strict=True):
+        if MOST_LEVELS <= len(kept) < layout.coded_from and (
+            count := frame.iloc[:, j].nunique()
+        ) > len(kept):
+            warnings.warn(
+                f"Column {listing(frame.columns[[j]])} has {count:,} levels. A linear model gives "
+                f"effects to the {MOST_LEVELS} commonest, and an average one to the rest. "
+                "AdditiveGRALasso and its classifier use them all.",
+                stacklevel=user_level(),
+            )
         levels = pd.Series(
             [level for level in frame.iloc[:, j].unique() if isinstance(level, str)], dtype=object
         )

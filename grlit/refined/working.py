@@ -15,7 +15,8 @@ from scipy.sparse import csr_array
 
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 from grlit.compiled import TASK_CELLS, map_threads
-from grlit.refined.design import LEVEL, Candidates
+from grlit.refined.candidates import Candidates
+from grlit.refined.design import LEVEL
 from grlit.refined.mixture import LEAST_NOISE
 from grlit.refined.response import Equation, Response, Rows
 

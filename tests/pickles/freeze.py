@@ -9,6 +9,7 @@ import lzma
 import pickle
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -45,7 +46,10 @@ def answers(model, X):
     if hasattr(model, "outliers"):
         said["every reason"] = model.outliers(threshold=0.01).reason.tolist()
     if hasattr(model, "effects"):
-        lines = [line for ax in plot_effects(model).ravel() for line in ax.lines]
+        with patch("grlit.refined.describing.LONG_TAIL", np.inf):  # at evenly spaced points
+            lines = [line for ax in plot_effects(model).ravel() for line in ax.lines]
+        said["effects"] = np.asarray(model.effects(X)).tolist()
+        said["pairs"] = model.interactions_.astype(str).to_numpy().tolist()
         said["curves"] = [float(y) for line in lines for y in line.get_ydata()]
         plt.close("all")
     return said
@@ -80,6 +84,18 @@ def frame_with_text():
     return X, y
 
 
+def every_kind_of_term():
+    """Return a frame whose y needs a pair, a peak, a mark, a score and many levels; and that y."""
+    rng, n = np.random.default_rng(2), 400
+    X = pd.DataFrame(
+        {"a": rng.normal(size=n), "b": rng.lognormal(size=n), "hour": rng.integers(24, size=n)}
+    )
+    X["town"] = [f"t{k}" for k in rng.integers(50, size=n)]
+    y = (1 + X.a) * (1 + np.log(X.b)) + 4 * (X.hour == 8) + X.town.str[1:].astype(int) % 3
+    X.loc[:39, "a"] = np.nan
+    return X, y + 3 * X.a.isna() + 0.5 * rng.standard_normal(n)
+
+
 def fits():
     """Yield the name of each case, an estimator, X and y."""
     for cls in ESTIMATORS:
@@ -96,6 +112,14 @@ def fits():
         yield f"{cls.__name__}, log link", cls(link="log"), X, np.exp(y / 4)
     dropping = RefinedGRALasso(penalty_factor={"height": np.inf})
     yield "RefinedGRALasso, dropped", dropping, X.iloc[:, 2:], y
+    X, y = every_kind_of_term()
+    yield "AdditiveGRALasso, terms", AdditiveGRALasso(), X, y
+    typed = X.assign(b=X.b.astype(object).mask(X.index == 50, "#REF!"))
+    yield "CellCleaner, stray text", CellCleaner(), typed, y
+    rng = np.random.default_rng(3)
+    cause = rng.standard_normal(40)
+    wide = cause[:, None] + 2 * rng.standard_normal((40, 80))
+    yield "AdditiveGRALasso, wide", AdditiveGRALasso(), wide, cause
 
 
 if __name__ == "__main__":

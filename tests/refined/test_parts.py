@@ -58,7 +58,7 @@ def test_the_e_step_agrees_with_the_sum_over_all_sets_of_wrong_cells():
         term = 0.9 * np.where(S, q, 1 - q).prod(axis=1)
         term *= stats.t.pdf(y, 4, 0.3 + (typed + S * gap) @ coef, scale)
         total, cells = total + term, cells + term[:, None] * S
-    design = Design(typed, gap, sd, q, own, own)
+    design = Design(typed, gap, sd, q, own, own, own)
     found = expect(Effects(design, Response(y, np.ones(n), np.ones(n)), coef), equation)
     np.testing.assert_allclose(found.totals.loglik, np.log(total).sum())
     np.testing.assert_allclose(found.proba, cells / total[:, None])
