@@ -13,6 +13,7 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 from typing import Any
 
+import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 
@@ -36,17 +37,19 @@ SOURCE = source_checksum(files("grlit"))
 class _CheckedEntry(CompileResultCacheImpl):
     """Turn a compiled kernel into bytes with a checksum, and back."""
 
+    wanted = b""  # says which kernel is being stored or sought
+
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         # Releases that know no checksums must not find these files.
         return "checked-" + super().get_filename_base(fullname, abiflags)
 
     def reduce(self, cres: Any) -> tuple[bytes, bytes]:
         code = dumps(super().reduce(cres))
-        return hashlib.sha256(SOURCE + code).digest(), code
+        return hashlib.sha256(SOURCE + self.wanted + code).digest(), code
 
     def rebuild(self, target_context: Any, payload: tuple[bytes, bytes]) -> Any:
         checksum, code = payload
-        if checksum != hashlib.sha256(SOURCE + code).digest():
+        if checksum != hashlib.sha256(SOURCE + self.wanted + code).digest():
             return None
         return super().rebuild(target_context, pickle.loads(code))
 
@@ -56,10 +59,17 @@ class KernelCache(FunctionCache):
 
     _impl_class = _CheckedEntry
 
+    def _want(self, sig: Any, codegen: Any) -> None:
+        """Name the one kernel that will do. numba holds its compiler's lock meanwhile."""
+        self._impl.wanted = repr(
+            (self._py_func.__qualname__, sig, codegen.magic_tuple(), numba.__version__)
+        ).encode()
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the stored kernel for these argument types, or None."""
         found = None
         try:
+            self._want(sig, target_context.codegen())
             found = super().load_overload(sig, target_context)
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
@@ -71,4 +81,5 @@ class KernelCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         """Store a kernel, if that is possible."""
         with suppress(Exception):
+            self._want(sig, data.codegen)
             super().save_overload(sig, data)

@@ -16,10 +16,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from grlit.arrays import Floats
+from grlit.cells.grid import find_grid
 from grlit.cells.learning import learn_cells
 from grlit.cells.posterior import FOR_COLUMN, FOR_ROW
-from grlit.cells.report import CellReporter
-from grlit.inputs.mixed import numeric_layout
+from grlit.cells.reporter import CellReporter
+from grlit.inputs.layout import numeric_layout
+from grlit.refined.base import CellwiseModel
 from grlit.refined.candidates import Terms
 from grlit.refined.curves import CURVES, Curves
 from grlit.refined.design import Basis, Lines
@@ -209,6 +211,12 @@ def upgrade(cls: type, state: dict[str, Any], found: int) -> dict[str, Any]:
         state["_predictor"] = replace(old, basis=Terms((_basis_of(old.basis),)))
     if found < 2:
         state = _to_format_2(cls, state, found)
+    if "cell_proba_" in state:
+        layout = state["_layout"]
+        grid = find_grid(state["_cells"], layout.expand(state["_values"]), len(layout.numeric))
+        state |= {"_grid": grid, "_texts": {}}
+    if issubclass(cls, CellwiseModel):
+        state["clean"] = True
     if issubclass(cls, AdditiveTerms):  # as it was fitted; a clone of it does the same again
         state |= {"interactions": False, "_pairs": np.zeros((0, 4))}
     return state

@@ -10,6 +10,7 @@ from dataclasses import fields, is_dataclass
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
@@ -25,7 +26,8 @@ CLASSES = {
     "row links": "cells.relations.Links",
     "curve links": "cells.curves.CurveLinks",
     "kinds": "cells.mistakes.Kinds",
-    "layout": "inputs.mixed.Layout",
+    "grid": "cells.grid.Grid",
+    "layout": "inputs.layout.Layout",
     "predictor": "refined.predictor.Predictor",
     "terms": "refined.candidates.Terms",
     "straight lines": "refined.design.Lines",
@@ -52,6 +54,11 @@ def pack(item: Any) -> Any:
     return {TAG: key} | {field.name: pack(getattr(item, field.name)) for field in fields(item)}
 
 # %% ../nbs/support/05_stored.ipynb #f8a6498c
+def _writable(item: Any) -> Any:
+    """Copy an array that is mapped from a file: numba would compile anew for a read-only one."""
+    return np.array(item) if isinstance(item, np.ndarray) and not item.flags.writeable else item
+
+# %% ../nbs/support/05_stored.ipynb #54b46538
 def unpack(item: Any) -> Any:
     """Undo `pack`."""
     if type(item) is tuple:
@@ -63,7 +70,7 @@ def unpack(item: Any) -> Any:
     if item[TAG] not in CLASSES:  # a record of an older format, which the migration will read
         return item
     module, _, name = CLASSES[item[TAG]].rpartition(".")
-    parts = {field: unpack(value) for field, value in item.items() if field != TAG}
+    parts = {field: unpack(_writable(value)) for field, value in item.items() if field != TAG}
     return getattr(import_module(f"grlit.{module}"), name)(**parts)
 
 # %% ../nbs/support/05_stored.ipynb #293b1ef8

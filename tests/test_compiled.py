@@ -77,6 +77,17 @@ def test_a_cache_on_a_full_disk_stops_nothing(run, tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_an_index_that_points_at_another_signature_is_a_miss(run, tmp_path):
+    run("from grlit.outer import outer; outer(0.5); import os; print(0, flush=True); os._exit(0); ")
+    for path in tmp_path.rglob("*.nbi"):
+        path.write_bytes(b"")
+    room = min(path.stat().st_size for path in tmp_path.rglob("*.nbc")) // 2  # for an index only
+    assert run(f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({room}, {room})); ") == (1, 0)
+    assert all(path.stat().st_size for path in tmp_path.rglob("*.nbi"))
+    assert run() == (1, 0)
+
+
 @kernel
 def spin(state, work):
     """Count turns in `state`, for a minute or so unless stopped, and return arrays."""

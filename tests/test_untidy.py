@@ -253,7 +253,7 @@ BAD_X = {
 
 @each()
 def test_unreadable_tables_are_refused(cls, table):
-    for message, spoil in list(BAD_X.items())[4 if takes_text(cls()) else 0 :]:
+    for message, spoil in list(BAD_X.items())[7 if takes_text(cls()) else 0 :]:
         with pytest.raises(ValueError, match=message):
             cls().fit(spoil(table[0]), table[1])
 

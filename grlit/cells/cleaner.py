@@ -6,16 +6,20 @@
 __all__ = ['CellCleaner']
 
 # %% ../../nbs/cells/14_cleaner.ipynb #55e0f553
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from grlit.arrays import TableLike
+from grlit.cells.grid import find_grid
 from grlit.cells.learning import learn_cells
-from grlit.cells.report import CellReporter, Report, make_report, warn_of_drift, warn_of_totals
+from grlit.cells.report import Report, make_report, warn_of_drift, warn_of_totals
+from grlit.cells.reporter import CellReporter
 from grlit.compiled import own_threads
-from grlit.inputs.mixed import as_frame, find_layout, numeric_layout
+from grlit.inputs.frames import as_frame, as_polars
+from grlit.inputs.layout import find_layout
 from grlit.inputs.options import check_jobs
 from grlit.inputs.rows import as_rows, check_first, usable_columns
 from grlit.inputs.table import Table
@@ -23,6 +27,7 @@ from grlit.notices import watched
 
 # %% ../../nbs/cells/14_cleaner.ipynb #34df39c6
 SHORT = 20  # levels: a longer category has too few rows in each to say much about a cell
+POSTCODE = 4  # digits: text that always has the same number of them, and so many, is a label
 
 # %% ../../nbs/cells/14_cleaner.ipynb #9d24ea98
 class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
@@ -33,7 +38,8 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
     that are simply out of place. Long tails, subgroups and common values are kept.
 
     A data frame is taken as it is. Categories of up to 20 levels help to judge the numbers; they,
-    other text and dates are never changed. A fitted cleaner holds a copy of the table's numbers,
+    other text, identifiers and dates are never changed. Stray text among numbers, such as
+    ``#DIV/0!``, is a wrong cell. A fitted cleaner holds a copy of the table's numbers,
     for `outliers`: mind that if you pass it on.
 
     Parameters
@@ -97,9 +103,8 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Learn the habits of X, and judge its cells. y is ignored."""
         check_jobs(self.n_jobs)
-        layout = find_layout(X := self._with_gaps(X), SHORT)
-        table = check_first(self, X if layout is None else layout.as_numbers(X))
-        self._layout = layout = layout or numeric_layout(table.values.shape[1])
+        find = partial(find_layout, most_levels=SHORT, label_digits=POSTCODE)
+        table, layout = check_first(self, self._read_first(X, find)), self._layout
         if not len(numeric := layout.numeric):
             raise ValueError("X has no column of numbers, so there is nothing to clean.")
         if (n := np.sum(~np.isnan(table.values).all(axis=1))) < 3:
@@ -112,7 +117,10 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
         with own_threads(self.n_jobs):
             helpers, known = np.ones(values.shape[1], bool), self._knowledge(table)
             self._cells, cells = learn_cells(values, helpers, known, self.n_jobs)
-        report = make_report(self._cells, table.values, numeric, cells, n_jobs=self.n_jobs)
+        self._grid = find_grid(self._cells, values, len(numeric))
+        report = make_report(
+            self._cells, self._grid, table.values, numeric, cells, n_jobs=self.n_jobs
+        )
         self._keep_report(table, report)
         return self
 
@@ -120,7 +128,9 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
         """Return a copy of X with its wrong and missing numbers replaced.
 
         The rows may be new: each is judged by itself. The cells that change are the missing ones
-        and those that ``outliers(X=X)`` lists, and they take its `expected` values. A warning
+        and those that ``outliers(X=X)`` lists, and they take its `expected` values, which are
+        whole numbers or levels where the column's are. A column with such a cell becomes float64,
+        and every other comes back exactly as it was. A warning
         names a column of which much looks wrong, or whose total moves by over 3% for reasons other
         than codes and gaps.
         """
@@ -131,7 +141,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
         drifted = warn_of_drift(
             self._cells, values, columns, cells, names, "fit again on rows like these"
         )
-        report = make_report(self._cells, values[:, columns], columns, cells)
+        report = make_report(self._cells, self._grid, values[:, columns], columns, cells)
         warn_of_totals(self._cells.kinds, report.take(~drifted), names[~drifted])
         return self._replaced(X, report)
 
@@ -152,10 +162,13 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellReporter):
             whole = np.array(X, dtype=object)
             whole[:, self._layout.numeric] = numbers
             return whole
-        typed = np.array([dtype.kind in "biu" for dtype in frame.dtypes.iloc[self._layout.numeric]])
-        changed, frame = np.flatnonzero(wrong.any(axis=0) | ~typed), frame.copy()
+        changed = np.flatnonzero(wrong.any(axis=0))
+        new = {int(self._layout.numeric[j]): numbers[:, j] for j in changed}
+        if self._wants_polars(X):
+            return as_polars(X, new)
         if len(changed) == frame.shape[1]:
             return type(frame)(numbers, frame.index, frame.columns)
-        for j in changed:
-            frame.isetitem(self._layout.numeric[j], numbers[:, j])
+        frame = frame.copy()
+        for j, values in new.items():
+            frame.isetitem(j, values)
         return frame

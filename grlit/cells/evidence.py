@@ -13,7 +13,7 @@ import pandas as pd
 
 from grlit.arrays import Floats, Ints
 from grlit.cells.model import CellModel
-from grlit.inputs.mixed import Layout
+from grlit.inputs.layout import Layout
 
 # %% ../../nbs/cells/machinery/08_evidence.ipynb #14e066a3
 GIVEN = 3  # neighbours are named at most

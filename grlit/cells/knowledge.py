@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from grlit.arrays import Bools, Floats, TableLike
-from grlit.inputs.mixed import Layout, as_frame
+from grlit.inputs.frames import as_frame
+from grlit.inputs.layout import Layout
 from grlit.inputs.table import as_table, listing
 
 # %% ../../nbs/cells/15_knowledge.ipynb #c841b384

@@ -93,7 +93,7 @@ def read_penalty_factor(penalty_factor: Any, table: Table) -> Floats:
     return factors
 
 # %% ../../nbs/support/inputs/03_options.ipynb #6c17fe24
-def _memory_limit() -> float:
+def memory_limit() -> float:
     """Return the bytes of memory that this process can have, as far as the system tells."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
@@ -111,7 +111,7 @@ class TooLargeError(MemoryError, ValueError):
 def check_square_fits(p: int, copies: int = 1) -> None:
     """Refuse at once to make `copies` matrices of p × p that the memory cannot hold."""
     needed = 8 * copies * p**2
-    if needed > 2**26 and needed > (limit := _memory_limit()):
+    if needed > 2**26 and needed > (limit := memory_limit()):
         raise TooLargeError(
             f"Working with a {p:,} × {p:,} matrix needs {needed / 1e9:,.1f} GB of memory, and the "
             f"limit here is {limit / 1e9:,.1f} GB. Keep fewer columns first, with grlit.GRScreen."

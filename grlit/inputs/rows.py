@@ -77,7 +77,7 @@ def check_first(estimator: Any, X: TableLike) -> Table:
     return table
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #7ef1e73f
-def _refuse_other_columns(fitted: pd.Index, given: pd.Index) -> None:
+def refuse_other_columns(fitted: pd.Index, given: pd.Index) -> None:
     """Name the columns that are new, absent or out of place."""
     message = "The feature names should match those that were passed during fit.\n"
     new, absent = given.difference(fitted, sort=False), fitted.difference(given, sort=False)
@@ -107,7 +107,7 @@ def check_new(estimator: Any, X: TableLike) -> Table:
     fitted = estimator._columns
     table = as_table(as_rows(X, fitted))
     if fitted is not None and table.columns is not None and not fitted.equals(table.columns):
-        _refuse_other_columns(fitted, table.columns)
+        refuse_other_columns(fitted, table.columns)
     p, owner = table.values.shape[1], type(estimator).__name__
     if p != estimator.n_features_in_:
         raise ValueError(

@@ -8,7 +8,8 @@ __all__ = []
 # %% ../../nbs/support/inputs/01_table.ipynb #849c50b9
 import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from grlit.arrays import Floats, TableLike
+from grlit.inputs.frames import foreign_frame
 
 # %% ../../nbs/support/inputs/01_table.ipynb #785a3782
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Table:
     columns: pd.Index | None = None
     index: pd.Index | None = None
     was_vector: bool = False
+    texts: dict[tuple[int, int], str] = field(default_factory=dict)  # held as infinite values
 
     @property
     def names(self) -> pd.Index:
@@ -51,7 +54,7 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     return ", ".join(shown[:most]) + more
 
 # %% ../../nbs/support/inputs/01_table.ipynb #95738f2f
-def _read_cell(cell: Any) -> float | None:
+def read_cell(cell: Any) -> float | None:
     """Return a cell's number, NaN if it is empty, or None if it is text or a date."""
     if cell is None or cell is pd.NA or cell is pd.NaT or cell is np.ma.masked:
         return np.nan
@@ -77,8 +80,10 @@ def _read_column(column: pd.Series, name: str) -> Floats | str | None:
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     cells = column.tolist()
     try:
-        numbers = [_read_cell(cell) for cell in cells]
+        numbers = [read_cell(cell) for cell in cells]
     except TypeError as error:
+        if not any(isinstance(cell, Real) and cell == cell for cell in cells):
+            return None  # identifiers, such as UUIDs
         raise TypeError(f"Column {column.name!r} of {name} cannot be read: {error}") from None
     unread = [str(cell) for cell, number in zip(cells, numbers, strict=True) if number is None]
     if not unread:
@@ -93,11 +98,11 @@ def _read_column(column: pd.Series, name: str) -> Floats | str | None:
 HEADER_ROWS = 10  # a title and its notes are rarely longer
 
 
-def _header_advice(frame: pd.DataFrame, name: str) -> str | None:
+def header_advice(frame: pd.DataFrame, name: str) -> str | None:
     """Say how to read the file again, if an early row holds names and the rest holds numbers."""
     for row in range(min(HEADER_ROWS, len(frame) - 1)):
         words = [cell for cell in frame.iloc[row] if isinstance(cell, str)]
-        words = [word for word in dict.fromkeys(words) if _read_cell(word) is None]
+        words = [word for word in dict.fromkeys(words) if read_cell(word) is None]
         if len(words) < max(2, frame.shape[1] - 1):  # a column of row labels may have no name
             continue
         mended = [
@@ -135,21 +140,8 @@ def _read_frame(frame: pd.DataFrame, name: str) -> Floats:
             * ("," in "".join(unread))
         )
     if faults:
-        raise ValueError(_header_advice(frame, name) or "\n".join(faults))
+        raise ValueError(header_advice(frame, name) or "\n".join(faults))
     return np.array([result for _, result in read]).T
-
-# %% ../../nbs/support/inputs/01_table.ipynb #c2f2d72a
-def _foreign_frame(X: TableLike) -> pd.DataFrame | None:
-    """Convert a polars or Arrow table or a record array to pandas; return None for all else."""
-    library = type(X).__module__.partition(".")[0]
-    if library == "polars" and hasattr(X, "to_numpy"):
-        columns = X.get_columns() if hasattr(X, "get_columns") else [X]
-        coded = [c.name for c in columns if str(c.dtype).startswith(("Categorical", "Enum"))]
-        frame = pd.DataFrame({column.name: column.to_numpy() for column in columns})
-        return frame.astype(dict.fromkeys(coded, "category"))
-    if library == "pyarrow" and hasattr(X, "to_pandas"):
-        return pd.DataFrame(X.to_pandas())
-    return pd.DataFrame(X) if isinstance(X, np.ndarray) and X.dtype.names else None
 
 # %% ../../nbs/support/inputs/01_table.ipynb #e29bfe7a
 def _read_array(X: TableLike, name: str) -> Floats:
@@ -178,6 +170,8 @@ def _read_array(X: TableLike, name: str) -> Floats:
 # %% ../../nbs/support/inputs/01_table.ipynb #2dcf79a9
 def as_table(X: TableLike, name: str = "X", allow_vector: bool = False) -> Table:
     """Read any table of numbers. With `allow_vector`, 1-D input counts as one column."""
+    if isinstance(X, Table):
+        return X
     if issparse(X):
         raise ValueError(
             f"{name} is a sparse matrix, and grlit needs dense data: use .toarray(). In a "
@@ -185,7 +179,7 @@ def as_table(X: TableLike, name: str = "X", allow_vector: bool = False) -> Table
             "ColumnTransformer(sparse_threshold=0)."
         )
     own = isinstance(X, pd.DataFrame | pd.Series)
-    frame = X if own else _foreign_frame(X)
+    frame = X if own else foreign_frame(X)
     if frame is None:
         values = _read_array(X, name)
         table = Table(values[:, None], was_vector=True) if values.ndim == 1 else Table(values)

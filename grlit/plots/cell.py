@@ -16,7 +16,8 @@ from matplotlib.axes import Axes
 from grlit.arrays import Floats, TableLike
 from grlit.cells.evidence import cell_text, evidence_texts, find_grounds
 from grlit.cells.knowledge import position
-from grlit.cells.report import CellReporter, reasons
+from grlit.cells.report import NOT_A_NUMBER, reasons
+from grlit.cells.reporter import CellReporter
 from grlit.inputs.table import listing
 from grlit.plots.style import BLUE, GREY, LITERAL, RED, axes_or_new
 
@@ -127,10 +128,12 @@ def plot_cell(
     )
     ax.plot([at, at], ends, color=BLUE, linewidth=3, label="95% range for this row")
     ax.plot(at, report.suggestion[i, j], "o", color=BLUE, markersize=8, label="expected")
-    _draw_typed(ax, at, value, np.append(others, ends))
+    text = report.texts.get((i, j))
+    _draw_typed(ax, at, np.nan if text else value, np.append(others, ends))
     why = reasons(
         model._cells.kinds, report.kind[cell], report.values[cell], report.suggestion[cell]
     )[0]
+    why = f"{text!r} is {NOT_A_NUMBER}" if text else why
     verdict = f"Wrong with probability {proba:.2f}" + f": {why}" * int(proba > 0.5)
     evidence = evidence_texts(grounds, model._layout, report.values, cell[0], names)[0]
     title = ["Missing" if np.isnan(value) else verdict, *textwrap.wrap(evidence, 70)]

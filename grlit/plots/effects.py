@@ -82,7 +82,7 @@ def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
     """Place a category's levels in order of their effect, and name as many as can be read."""
     order, step = np.argsort(effect), -(-len(names) // MOST_NAMES)
     shown, crowded = order[::step], sum(map(len, names)) > 24
-    style = {"rotation": 90 if crowded else 0, "fontsize": min(9, 150 / len(shown))} | LITERAL
+    style: Any = {"rotation": 90 if crowded else 0, "fontsize": min(9, 150 / len(shown))} | LITERAL
     ax.set_xticks(np.arange(0, len(names), step), [names[k] for k in shown], **style)
     return np.argsort(order).astype(float)
 
@@ -98,7 +98,7 @@ def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
         if predictor.coef[k] ** 2 > reach**2 * predictor.covariance[k, k]:
             at = 0.05, float(_shown(model, predictor.y_scale * predictor.coef[k]))
             ax.plot(*at, "D", color=BLACK, transform=ax.get_yaxis_transform(), zorder=4)
-            place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+            place: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
             ax.annotate(name, at, (6, 0), va="center", fontsize=9, **place)
     _draw_rows(ax, model, j, x, x)
 
@@ -110,7 +110,12 @@ def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     rank, size = _level_axis(ax, names, effect), min(1, MOST_NAMES / len(names))
     codes = np.where(np.isnan(codes) & (names[-1] == "(missing)"), len(names) - 1, codes)
     lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
-    style = {"color": BLUE, "markersize": 1.5 + 3 * size, "elinewidth": 1.5 * size, "zorder": 3}
+    style: Any = {
+        "color": BLUE,
+        "markersize": 1.5 + 3 * size,
+        "elinewidth": 1.5 * size,
+        "zorder": 3,
+    }
     ax.errorbar(rank, middle, [middle - lower, upper - middle], fmt="o", **style)
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
     _draw_rows(
@@ -127,7 +132,7 @@ def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index)
     else:
         x = _repaired(model, k)
         values = np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9], method="nearest")
-        values = values if np.ptp(values) else [np.nanmin(x), np.nanmax(x)]
+        values = values if np.ptp(values) else np.nanquantile(x, [0, 1])
         given = {f"{value:.4g}": value for value in values}
     if j in categories:
         grid = np.arange(len(levels := _level_names(model, j)), dtype=float)
@@ -194,9 +199,11 @@ def plot_effects(
 ) -> Any:
     """Draw each selected column's effect on y, with a band and the partial residuals.
 
-    Both axes are in the data's units, and a long-tailed column gets a log axis, on which a line looks
-    bent. A diamond is what a gap, a code or a zero adds. Each pair gets a panel with one column's
-    effect at a few values of the other. A suspect cell is a red cross at its suggested value. Rows
+    Both axes are in the data's units, and a long-tailed column gets a log axis, on which a line
+    looks bent. A diamond is what a gap, a code or a zero adds. Each pair gets a panel with one
+    column's effect at a few values of the other.
+
+    A suspect cell is a red cross at its suggested value. Rows
     whose response is probably wrong are left out. With a log link, and for a classifier, the effect
     is a ratio to the average row's mean or odds, and ticks along the bottom mark the rows.
 

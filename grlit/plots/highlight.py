@@ -7,7 +7,10 @@ __all__ = ['highlight_cells']
 
 # %% ../../nbs/support/plots/06_highlight.ipynb #c7371e70
 from contextlib import ExitStack
+from datetime import datetime
+from decimal import Decimal
 from html import escape
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,21 +18,46 @@ import pandas as pd
 from pandas.io.formats.style import Styler
 
 from grlit.arrays import TableLike
-from grlit.cells.report import CellReporter
-from grlit.inputs.mixed import as_frame
-from grlit.inputs.options import check_number
+from grlit.cells.reporter import CellReporter
+from grlit.inputs.frames import as_frame
+from grlit.inputs.options import check_choice, check_number
 
 # %% ../../nbs/support/plots/06_highlight.ipynb #64d5c572
 HIGH, LOW = "background-color: #F4A582; color: #000000", "background-color: #92C5DE; color: #000000"
+EXCEL_DIGITS = 15  # a workbook rounds a number to so many
 
 # %% ../../nbs/support/plots/06_highlight.ipynb #6b2ec693
 def _formula_cells(sheet: Any) -> set[Any]:
     """Return the cells of an openpyxl sheet that a spreadsheet would not show as typed."""
     return {cell for row in sheet.iter_rows() for cell in row if cell.data_type in "fe"}
 
+# %% ../../nbs/support/plots/06_highlight.ipynb #ad7df3d7
+def _for_excel(value: Any) -> Any:
+    """Turn into text what a workbook would round or refuse: long numbers, and times with a zone."""
+    exact = Decimal(int(value)) if isinstance(value, Integral) else value
+    too_long = isinstance(exact, Decimal) and len(exact.as_tuple().digits) > EXCEL_DIGITS
+    return str(value) if too_long or (isinstance(value, datetime) and value.tzinfo) else value
+
+
+def _labels_for_excel(labels: pd.Index) -> pd.Index:
+    """Do the same to the labels of rows or columns."""
+    levels = [[_for_excel(v) for v in labels.get_level_values(k)] for k in range(labels.nlevels)]
+    if isinstance(labels, pd.MultiIndex):
+        return pd.MultiIndex.from_arrays(levels, names=labels.names)
+    return pd.Index(levels[0], dtype=object, name=labels.name, tupleize_cols=False)
+
 # %% ../../nbs/support/plots/06_highlight.ipynb #98f9d8bd
 class TextStyler(Styler):
-    """A Styler whose text stays text in a workbook, even if it starts with "="."""
+    """A Styler that saves every row and digit, and whose text stays text in a workbook."""
+
+    def to_html(self, *arguments: Any, **options: Any) -> Any:
+        """Write a page, as `pandas.io.formats.style.Styler.to_html` does, but of all cells."""
+        limit = max(self.data.size + 1, pd.get_option("styler.render.max_elements"))
+        with pd.option_context("styler.render.max_elements", limit):
+            return super().to_html(*arguments, **options)
+
+    def _repr_html_(self) -> Any:
+        return super().to_html()  # a notebook shows as much as pandas allows
 
     def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **options: Any) -> None:
         """Write a workbook, as `pandas.io.formats.style.Styler.to_excel` does."""
@@ -44,7 +72,13 @@ class TextStyler(Styler):
                 sheet.add_write_handler(str, type(sheet).write_string)
             elif writer.engine == "openpyxl" and sheet is not None:
                 earlier = {(cell, cell.value) for cell in _formula_cells(sheet)}
-            super().to_excel(writer, sheet_name=sheet_name, **options)
+            cells = [[_for_excel(v) for v in row] for row in self.data.astype(object).to_numpy()]
+            exact = pd.DataFrame(cells, *map(_labels_for_excel, self.data.axes), dtype=object)
+            plain, styles = Styler(exact), self._compute().ctx
+            css = np.full(exact.shape, "", object)
+            for at, own in styles.items():
+                css[at] = ";".join(f"{name}:{value}" for name, value in own)
+            plain.apply(lambda _: css, axis=None).to_excel(writer, sheet_name=sheet_name, **options)
             if writer.engine == "openpyxl":
                 for cell in _formula_cells(writer.sheets[sheet_name]):
                     if (cell, cell.value) not in earlier:
@@ -53,14 +87,17 @@ class TextStyler(Styler):
 # %% ../../nbs/support/plots/06_highlight.ipynb #608fe644
 def _as_html(value: Any) -> str:
     """Return a cell or a label as it is to be shown."""
-    return f"{value:.10g}" if isinstance(value, float) else escape(str(value))
+    return str(value).removesuffix(".0") if isinstance(value, float) else escape(str(value))
 
 # %% ../../nbs/support/plots/06_highlight.ipynb #5cdc0011
-def highlight_cells(model: Any, X: TableLike, *, threshold: float = 0.5) -> Styler:
+def highlight_cells(
+    model: Any, X: TableLike, *, threshold: float = 0.5, only_listed: bool = False
+) -> Styler:
     """Colour the wrong cells of a table: red if too high, and blue if too low.
 
     Show the result in a notebook, or save it with ``.to_html(path)`` or ``.to_excel(path)``, which
-    needs openpyxl or XlsxWriter. Labels and text stay text in both.
+    needs openpyxl or XlsxWriter. Labels and text stay text in both. A workbook holds as text
+    what it would round or refuse: integers and decimals of over 15 digits, and times with a zone.
 
     Parameters
     ----------
@@ -70,6 +107,8 @@ def highlight_cells(model: Any, X: TableLike, *, threshold: float = 0.5) -> Styl
         The whole training table, or any other rows, which are then judged as new ones.
     threshold : float, default 0.5
         The probability above which a cell is coloured.
+    only_listed : bool, default False
+        Keep only the rows to check: those with a coloured cell.
 
     Returns
     -------
@@ -98,6 +137,7 @@ def highlight_cells(model: Any, X: TableLike, *, threshold: float = 0.5) -> Styl
             f"a {type(model).__name__}. For a pipeline, pass its step."
         )
     check_number("threshold", threshold, 0, 1)
+    check_choice("only_listed", only_listed, (False, True))
     trained = np.array_equal(model._read_new(X).values, model._values, equal_nan=True)
     report, rows, names = model._report(None if trained else X)
     frame = as_frame(X)
@@ -108,6 +148,8 @@ def highlight_cells(model: Any, X: TableLike, *, threshold: float = 0.5) -> Styl
         frame = frame.set_index(pd.RangeIndex(len(frame)), append=True)
     wrong = (report.proba > threshold) & ~np.isnan(report.values)
     colours = np.where(wrong, np.where(report.values > report.suggestion, HIGH, LOW), "")
+    if only_listed:
+        frame, colours = frame.iloc[wrong.any(axis=1)], colours[wrong.any(axis=1)]
     if not hasattr(Styler, "format_index_names"):  # before pandas 3, nothing else can escape them
         index, columns = ([n and _as_html(n) for n in labels.names] for labels in frame.axes)
         frame = frame.rename_axis(index=index, columns=columns)

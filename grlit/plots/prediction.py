@@ -29,7 +29,7 @@ def _cell_label(model: Any, table: Table, design: Design, j: int) -> tuple[str, 
     layout, value = model._layout, table.values[0, j]
     if j in layout.categories and np.isinf(value):
         return "a new level", True
-    typed = "missing" if np.isnan(value) else cell_text(layout, value, j)
+    typed = "missing" if np.isnan(value) else table.texts.get((0, j)) or cell_text(layout, value, j)
     column = np.flatnonzero(layout.numeric == j)
     if not (doubt := design.proba[0, np.isin(design.terms, column)].sum()):
         return typed, False

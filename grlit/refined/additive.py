@@ -43,6 +43,10 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         included: predictions are positive, and effects are ratios.
     interactions : bool, default True
         Whether to search for pairs of columns, of which one changes the other's effect.
+    clean : bool, default True
+        Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
+        False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
+        made-up rows would be repaired. It does not change the fit.
 
     Attributes
     ----------
@@ -91,6 +95,7 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         trusted: Any = None,
         link: str = "identity",
         interactions: bool = True,
+        clean: bool = True,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -100,3 +105,4 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         self.trusted = trusted
         self.link = link
         self.interactions = interactions
+        self.clean = clean

@@ -7,35 +7,43 @@ __all__ = []
 
 # %% ../../nbs/refined/machinery/09_base.ipynb #fc405891
 from abc import abstractmethod
+from contextlib import suppress
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grlit.arrays import Floats, Ints, Seed, Split, TableLike
+from grlit.arrays import Bools, Floats, Ints, Seed, Split, TableLike
 from grlit.base import ColumnSelector
 from grlit.cells.evidence import range_text
+from grlit.cells.grid import find_grid
 from grlit.cells.mistakes import CODES, is_among
 from grlit.cells.model import Cells
-from grlit.cells.report import CellReporter, make_report, warn_of_drift
+from grlit.cells.report import make_report, warn_of_drift
+from grlit.cells.reporter import CellReporter
 from grlit.cells.trends import with_trends
 from grlit.compiled import own_threads
 from grlit.inputs.folds import read_groups
-from grlit.inputs.mixed import Layout, as_frame, find_layout, numeric_layout
+from grlit.inputs.frames import as_frame, as_polars
+from grlit.inputs.layout import Layout
 from grlit.inputs.options import as_rng, check_choice, check_jobs, check_number
-from grlit.inputs.rows import Training, check_training
+from grlit.inputs.rows import Training, check_training, varying_columns
 from grlit.inputs.table import Table
 from grlit.refined.design import Design, add_up
 from grlit.refined.fitting import Fit, Options, fit_all
 from grlit.refined.keeping import make_predictor, noise_variance
 from grlit.refined.predictor import FAMILIES
-from grlit.refined.rows import folds_within, merge_rows, read_weights
+from grlit.refined.rows import folds_within, merge_rows, read_weights, repeats
 from grlit.refined.search import Plan
 from grlit.refined.text import warn_of_text, warn_of_unseen
 
 # %% ../../nbs/refined/machinery/09_base.ipynb #991996bd
 FOLDS = 5  # for GR-ALasso's start, where an estimator has no `cv`
+AS_TYPED = (
+    "fit again on rows like these, or use predict(X, clean=False). For the made-up rows of "
+    "partial_dependence and permutation_importance, use set_params(clean=False)"
+)
 SHOWN = 15  # columns in a printed report
 
 # %% ../../nbs/refined/machinery/09_base.ipynb #921002be
@@ -52,6 +60,7 @@ class CellwiseModel(ColumnSelector, CellReporter):
     fdr: float | None
     random_state: Seed
     n_jobs: int | None
+    clean: bool
     support_: Any
     _averaged: bool  # whether it predicts by the mean over all models
 
@@ -60,38 +69,43 @@ class CellwiseModel(ColumnSelector, CellReporter):
         """Return the link, y as numbers, and the attributes that describe it."""
 
     @abstractmethod
-    def _terms(self, data: Training) -> Plan:
-        """Return the plan of the terms that are on offer."""
+    def _terms(self, data: Training, varies: Bools) -> Plan:
+        """Return the plan of the terms; `varies` marks the expanded columns that do."""
 
-    @abstractmethod
-    def _linear(self, X: TableLike, clean: bool) -> Floats:
-        """Return the fit of new rows, on the scale of the link."""
+    def _linear(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
+        """Return the fit of new rows, on the scale of the link; their design may be at hand."""
+        return self._predictor.linear(design or self._design(table, clean))
 
     @abstractmethod
     def summary(self) -> pd.DataFrame:
         """Tabulate the selected columns."""
 
     @abstractmethod
-    def _fit_summary(self, fit: Fit, data: Training) -> None:
+    def _fit_summary(self, fit: Fit) -> None:
         """Set the attributes that belong to the subclass."""
 
-    def _find_layout(self, X: TableLike) -> Layout | None:
-        return find_layout(X)
+    @abstractmethod
+    def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
+        """Decide what each column is, if the rows count so many times."""
 
     def _folds(self, n: int) -> Any:
         return min(FOLDS, n)
 
-    def _read_training(self, X: TableLike, y: TableLike) -> tuple[str, Training]:
+    def _read_training(
+        self, X: TableLike, y: TableLike, sample_weight: TableLike
+    ) -> tuple[str, Training]:
         """Check the options and the training rows; return the link, and those rows as numbers."""
         check_jobs(self.n_jobs)
         check_number("fdr", self.fdr, 0, 1, strict=True, optional=True)
+        check_choice("clean", self.clean, (False, True))
         name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
         link, y, attributes = self._read_response(y)
-        layout = self._find_layout(X := self._with_gaps(X))
-        data = check_training(self, X if layout is None else layout.as_numbers(X), y)
-        if layout is not None:
-            warn_of_text(as_frame(X), layout)
-        self._layout = layout or numeric_layout(data.X.shape[1])
+        table = self._read_first(
+            X, lambda own: self._find_layout(own, repeats(sample_weight, len(own)))
+        )
+        data = check_training(self, table, y)
+        if len(self._layout.numeric) < self._layout.width:
+            warn_of_text(as_frame(X), self._layout)
         if not len(self._layout.source):
             raise ValueError(
                 "X has only identifiers and dates. Add columns of numbers or categories."
@@ -103,7 +117,7 @@ class CellwiseModel(ColumnSelector, CellReporter):
 
     def _fit(self, X: TableLike, y: TableLike, groups: TableLike, sample_weight: TableLike) -> None:
         """Fit the cells and the regression, and set the attributes that all subclasses have."""
-        link, data = self._read_training(X, y)
+        link, data = self._read_training(X, y, sample_weight)
         rng, weights = as_rng(self.random_state), read_weights(sample_weight, data)
         codes = None if groups is None else read_groups(groups, data)
         values = self._layout.expand(data.X)
@@ -119,7 +133,9 @@ class CellwiseModel(ColumnSelector, CellReporter):
             places = np.where(weights > 0, within[place], -1)
             return folds_within(self._folds(len(data.y)), data, codes, self.random_state, places)
 
-        plan, known = self._terms(data), self._knowledge(data.table)
+        counted = np.sort(first[counts > 0])
+        varies = varying_columns(values if weights.all() else values[counted])
+        plan, known = self._terms(data, varies), self._knowledge(data.table)
         helpers = plan.factors < np.inf
         known.trusted[self._layout.coded], helpers[self._layout.coded] = True, False
         columns = plan, known, helpers, self._layout.width
@@ -128,16 +144,17 @@ class CellwiseModel(ColumnSelector, CellReporter):
             fit = fit_all(values, first, response, options)
             noise, mean_noise = noise_variance(fit, link)
             self._predictor = make_predictor(fit, options, noise)
-            self._cells = with_trends(fit.candidates.model, values, np.flatnonzero(weights))
+            self._cells = with_trends(fit.candidates.model, values, counted)
+            self._grid = find_grid(self._cells, values, len(self._layout.numeric))
             self.inclusion_proba_ = fit.inclusion
             self.scale_ = float(self._predictor.y_unit * np.sqrt(mean_noise))
-            self._fit_summary(fit, data)
+            self._fit_summary(fit)
         table, rows = data.table, np.full(len(data.table.values), -1)
         rows[data.rows] = place
         cells = self._keep_responses(data, fit, rows)
         del fit  # to make room for the report
         report = make_report(
-            self._cells, table.values, self._layout.numeric, cells, rows, self.n_jobs
+            self._cells, self._grid, table.values, self._layout.numeric, cells, rows, self.n_jobs
         )
         self._keep_report(table, report)
 
@@ -158,13 +175,20 @@ class CellwiseModel(ColumnSelector, CellReporter):
         warn_of_unseen(self._layout, self.support_, self._values, table.values, self._columns)
         return table
 
-    def _design(self, table: Table) -> Design:
+    def _cleans(self, clean: bool | None) -> bool:
+        """Say whether a call repairs its rows: as it was told, or else as the estimator was."""
+        check_choice("clean", clean := self.clean if clean is None else clean, (False, True))
+        return clean
+
+    def _design(self, table: Table, clean: bool | None = None) -> Design:
         """Judge the cells of new rows that the prediction reads, and return their design."""
         values, columns = self._layout.expand(table.values), self._predictor.basis.columns
         cells = self._cells.judge_new(values, columns)
-        names = (table.names if self._columns is None else self._columns)[self._layout.source]
-        remedy = "fit again on rows like these, or use predict(X, clean=False)"
-        warn_of_drift(self._cells, values, columns, cells, names, remedy)
+        if self._cleans(clean):
+            names = (table.names if self._columns is None else self._columns)[self._layout.source]
+            warn_of_drift(self._cells, values, columns, cells, names, AS_TYPED)
+        else:
+            cells.proba[:] = ~np.isfinite(values[:, columns])
         return self._predictor.design(self._cells, values[:, columns], cells)
 
     def _effects(self, design: Design) -> Floats:
@@ -217,8 +241,11 @@ class CellwiseModel(ColumnSelector, CellReporter):
     def transform(self, X: TableLike) -> Any:
         """Keep the selected columns of X, with their cells as they are."""
         self._read_new(X)
+        if self._wants_polars(X) and len(self._layout.numeric) < self._layout.width:
+            return as_polars(X, {})[:, np.flatnonzero(self.support_).tolist()]
         if len(self._layout.numeric) == self._layout.width:
-            return super().transform(X)
+            with suppress(ValueError):  # stray text must stay text
+                return super().transform(X)
         frame = as_frame(X)
         return np.asarray(X)[:, self.support_] if frame is None else frame.iloc[:, self.support_]
 

@@ -23,7 +23,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
 
     Parameters
     ----------
-    penalty_factor, random_state, n_jobs, fdr, missing_values, bounds, trusted : optional
+    penalty_factor, random_state, n_jobs, fdr, missing_values, bounds, trusted, clean : optional
         As for `RefinedGRALasso`.
 
     Attributes
@@ -61,6 +61,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         missing_values: Any = None,
         bounds: Any = None,
         trusted: Any = None,
+        clean: bool = True,
     ) -> None:
         self.penalty_factor = penalty_factor
         self.random_state = random_state
@@ -69,6 +70,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         self.missing_values = missing_values
         self.bounds = bounds
         self.trusted = trusted
+        self.clean = clean
 
 # %% ../../nbs/refined/machinery/14_classifiers.ipynb #9a80e1c4
 class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
@@ -80,7 +82,7 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
 
     Parameters
     ----------
-    fdr, random_state, n_jobs, missing_values, bounds, trusted, interactions : optional
+    fdr, random_state, n_jobs, missing_values, bounds, trusted, interactions, clean : optional
         As for `AdditiveGRALasso`.
 
     Attributes
@@ -116,6 +118,7 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         bounds: Any = None,
         trusted: Any = None,
         interactions: bool = True,
+        clean: bool = True,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -124,3 +127,4 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         self.bounds = bounds
         self.trusted = trusted
         self.interactions = interactions
+        self.clean = clean

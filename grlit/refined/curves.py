@@ -196,7 +196,7 @@ def learn_curves(
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #2b0185e8
 def running_on(curves: Curves, trend: Floats, onward: Floats) -> Curves:
-    """Let the lines of trends run on in full, and the others with a share `onward` of their slope."""
+    """Let the lines of trends run on in full, and others with a share `onward` of their slope."""
     own = curves.curves.copy()
     own["limits"][trend < 0, 0], own["limits"][trend > 0, 1] = -np.inf, np.inf
     own["onward"] = onward

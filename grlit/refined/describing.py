@@ -13,7 +13,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats
 from grlit.cells.model import CellModel, Cells
-from grlit.inputs.mixed import Layout
+from grlit.inputs.layout import Layout
 from grlit.refined.candidates import Terms
 from grlit.refined.curves import Curves, running_on
 from grlit.refined.design import LINE, MARK
@@ -29,7 +29,7 @@ NAMED = 0.05  # of a column's explained variation: a part with less goes unnamed
 
 # %% ../../nbs/refined/machinery/16_describing.ipynb #464a14a9
 def view_of(values: Floats) -> tuple[Floats, float | None]:
-    """Return points across some values; for a long tail, also the size below which they are even."""
+    """Return points across some values; for a long tail, also the size where logs take over."""
     sizes, low, high = np.abs(values[values != 0]), values.min(), values.max()
     if not len(sizes) or sizes.max() <= LONG_TAIL * np.median(sizes):
         return np.linspace(low, high, POINTS), None

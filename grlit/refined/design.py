@@ -26,6 +26,8 @@ def add_up(values: Floats, into: Ints, size: int) -> Floats:
     """Return `size` columns, each the sum of the columns of `values` that go `into` it."""
     if len(into) == size and (into == np.arange(size)).all():
         return values
+    if len(into) * size < 10_000:  # a sparse matrix takes longer to make
+        return values @ (into[:, None] == np.arange(size)).astype(float)
     order, ends = np.argsort(into, kind="stable"), np.bincount(into + 1, minlength=size + 1)
     return (csr_array((np.ones(len(into)), order, ends.cumsum()), (size, len(into))) @ values.T).T
 

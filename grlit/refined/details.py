@@ -77,7 +77,7 @@ def find_details(candidates: Candidates, rows: Rows, counts: Floats, columns: In
     for j in columns if counts.sum() >= LEAST_ROWS * min(PIECES) else []:
         right = (candidates.cells.proba[:, j] <= 0.5) & (counts > 0)
         values, place = np.unique(candidates.sheet.z[j, right].astype(float), return_inverse=True)
-        sums = np.array([np.bincount(place, own) for own in by_row[:, right]])
+        sums = np.array([np.bincount(place, own) for own in by_row[:, right]], float)
         score, bumps = best_bumps(values, sums, noise)
         if score > -ndtri(FALSE_OFFERS / len(columns)):
             found[j] = score, bumps + best_steps(values, sums, noise)

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import Floats, TableLike
-from grlit.inputs.mixed import Layout, find_layout
+from grlit.arrays import Bools, Floats, TableLike
+from grlit.inputs.layout import Layout, find_layout
 from grlit.inputs.options import check_choice
-from grlit.inputs.rows import Training, varying_columns
+from grlit.inputs.rows import Training
 from grlit.notices import watched
 from grlit.refined.averaging import CUT
 from grlit.refined.base import CellwiseModel
@@ -30,7 +30,7 @@ LONG = 33  # levels: from so many they are pooled. Hours and days of the month k
 
 # %% ../../nbs/refined/machinery/12_effects.ipynb #28ceba1f
 class AdditiveTerms(CellwiseModel):
-    """Adds a curve for each number, a value for each level, and the pairs that the data call for."""
+    """Adds a curve for each number, a value for each level, and pairs of columns."""
 
     interactions: bool
     _averaged = True
@@ -58,13 +58,12 @@ class AdditiveTerms(CellwiseModel):
         self._fit(X, y, groups, sample_weight)
         return self
 
-    def _find_layout(self, X: TableLike) -> Layout | None:
-        return find_layout(X, coded_from=LONG)
+    def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
+        return find_layout(frame, counts, coded_from=LONG)
 
-    def _terms(self, data: Training) -> Plan:
+    def _terms(self, data: Training, varies: Bools) -> Plan:
         check_choice("interactions", self.interactions, (False, True))
-        layout = self._layout
-        factors = np.where(varying_columns(layout.expand(data.X)), 1, np.inf)
+        layout, factors = self._layout, np.where(varies, 1, np.inf)
         return FlexiblePlan(
             factors, layout.source, len(layout.numeric), layout.coded, self.interactions
         )
@@ -73,8 +72,8 @@ class AdditiveTerms(CellwiseModel):
     def _describer(self) -> Describer:
         return Describer(self._predictor, self._cells, self._layout)
 
-    def _fit_summary(self, fit: Fit, data: Training) -> None:
-        """Keep the selected columns' and pairs' shares of the explained variation, and the shapes."""
+    def _fit_summary(self, fit: Fit) -> None:
+        """Keep the shares of the selected columns and pairs, and the columns' shapes."""
         self.support_, width = fit.support, self._layout.width
         self._predictor = predictor = with_ends(self._describer, fit.support)
         level = predictor.intercept + predictor.centre @ predictor.coef
@@ -116,24 +115,15 @@ class AdditiveTerms(CellwiseModel):
             {"first": first, "second": second, "probability": pairs[:, 2], "share": pairs[:, 3]}
         )
 
-    def effects(self, X: TableLike) -> Any:
-        """Return what each column adds to each prediction, after wrong cells are repaired.
+    def effects(self, X: TableLike, *, clean: bool | None = None) -> Any:
+        """Return what each column adds to each prediction; `clean` is as for `predict`.
 
         The result has the shape and the labels of X. Each column of a pair gets half of the pair's
         effect. A row's effects and `intercept_` add up to its prediction: on the log scale with a
         log link, and as log odds in a classifier.
         """
         table = self._read_rows(X)
-        return table.label(self._effects(self._design(table)))
-
-    def _linear(self, X: TableLike, clean: bool) -> Floats:
-        table, predictor = self._read_rows(X), self._predictor
-        if clean:
-            return predictor.linear(self._design(table))
-        values, columns = self._layout.expand(table.values), predictor.basis.columns
-        cells = self._cells.judge_new(values, columns)
-        cells.proba[:] = ~np.isfinite(values[:, columns])
-        return predictor.linear(predictor.design(self._cells, values[:, columns], cells))
+        return table.label(self._effects(self._design(table, clean)))
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the selected columns, the most important first.

@@ -42,6 +42,10 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     link : {"identity", "log"}, default "identity"
         With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
         included: predictions are positive, and effects are ratios.
+    clean : bool, default True
+        Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
+        False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
+        made-up rows would be repaired. It does not change the fit.
 
     Attributes
     ----------
@@ -102,6 +106,7 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         bounds: Any = None,
         trusted: Any = None,
         link: str = "identity",
+        clean: bool = True,
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
@@ -112,6 +117,7 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         self.bounds = bounds
         self.trusted = trusted
         self.link = link
+        self.clean = clean
 
     def _folds(self, n: int) -> Any:
         return self.cv

@@ -18,7 +18,7 @@ from grlit.notices import report
 from grlit.refined.averaging import CUT, control_fdr, project, sparsify
 from grlit.refined.candidates import Candidates
 from grlit.refined.gibbs import Averages
-from grlit.refined.pooled import without_rows
+from grlit.refined.pooled import on_all_rows
 from grlit.refined.predictor import FAMILIES
 from grlit.refined.response import Equation, Response, Rows
 from grlit.refined.rounds import FINAL_SCANS, Regression, learn_together
@@ -93,7 +93,8 @@ def _with_all_rows(sample: Candidates, rows: Ints, places: Ints) -> Candidates:
     cells = model.judge(sheet, np.arange(X.shape[1]), n_jobs)
     for name, values in vars(sample.cells).items():  # y has spoken there, as in a short table
         getattr(cells, name)[places] = values
-    return Candidates(model, without_rows(sample.basis, len(rows)), sheet, cells, n_jobs)
+    whole = Candidates(model, sample.basis.take(places[:0]), sheet, cells, n_jobs)
+    return whole.with_basis(on_all_rows(sample.basis, whole, places))
 
 # %% ../../nbs/refined/machinery/07_fitting.ipynb #ea6a7656
 def select(regression: Regression, equation: Equation, learnt_from: Ints, options: Options) -> Fit:
@@ -145,8 +146,8 @@ def fit_all(X: Floats, rows: Ints, response: Response, options: Options) -> Fit:
         regression = replace(
             regression, candidates=candidates, response=replace(response, doubt=doubt)
         )
-        for _ in range(2):  # the second time, with the noise that the pooled terms leave
-            regression, equation = regression.grown(equation, widen=False)
         if len(places) < len(counted):
+            for _ in range(2):  # the second time, with the noise that the pooled levels leave
+                regression, equation = regression.grown(equation, widen=False)
             regression, equation = regression.reviewed(equation)
     return select(regression, equation, places, options)

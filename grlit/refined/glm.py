@@ -72,7 +72,7 @@ class Glm(ABC):
         residual, information = self.working(response.y, fitted)
         pearson = trust @ (information * residual**2) / max(trust.sum() - X.shape[1] - 1, 1)
         noise = self.noise or max(float(pearson), LEAST_NOISE)
-        weight = (trust + 1e-12) / (noise / information + repairs)
+        weight = (trust + 1e-12 * response.counts) / (noise / information + repairs)
         return residual, weight, noise
 
     def fit(

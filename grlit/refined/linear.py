@@ -13,17 +13,18 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import Floats, Ints, TableLike
-from grlit.inputs.mixed import Layout, find_layout
+from grlit.arrays import Bools, Floats, Ints, TableLike
+from grlit.inputs.layout import Layout, find_layout, numeric_layout
 from grlit.inputs.options import read_penalty_factor
-from grlit.inputs.rows import Training, varying_columns
-from grlit.inputs.table import as_table
+from grlit.inputs.rows import Training
+from grlit.inputs.table import Table, as_table
 from grlit.method.summary import interval_table
+from grlit.method.ties import weighted_median
 from grlit.notices import watched
 from grlit.refined.averaging import design_effects
 from grlit.refined.base import CellwiseModel
+from grlit.refined.design import Design
 from grlit.refined.fitting import Fit
-from grlit.refined.mixture import median
 from grlit.refined.search import Plan
 from grlit.refined.uncertainty import alternatives
 
@@ -92,27 +93,26 @@ class LinearTerms(CellwiseModel):
             Labels of rows that are not independent, such as the visits of one patient. The
             probabilities, the selection and the intervals allow for them.
         sample_weight : array-like of shape (n,), optional
-            Whole numbers count as repeated rows. Any other weights are relative, and their scale
-            does not matter.
+            Whole numbers count as repeated rows, with a warning if they average over 20. Any other
+            weights, as of a survey, are relative, and their scale does not matter.
         """
         self._fit(X, y, groups, sample_weight)
         return self
 
-    def _find_layout(self, X: TableLike) -> Layout | None:
+    def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
         """Take a table as numbers wherever all of it can be read so."""
-        if (layout := find_layout(X)) is not None:
-            with suppress(ValueError):
-                as_table(X)
-                return None
+        if len((layout := find_layout(frame, counts)).numeric) < layout.width:
+            with suppress(ValueError, TypeError):
+                return numeric_layout(as_table(frame).values.shape[1])
         return layout
 
-    def _terms(self, data: Training) -> Plan:
+    def _terms(self, data: Training, varies: Bools) -> Plan:
         layout, factors = self._layout, np.full(len(self._layout.source), np.inf)
         columns = term_columns(layout)
         factors[columns] = read_penalty_factor(self.penalty_factor, data.table)[
             layout.source[columns]
         ]
-        factors[~varying_columns(layout.expand(data.X))] = np.inf
+        factors[~varies] = np.inf
         if (kept := np.sum(factors == 0)) > len(data.y) - 2:
             raise ValueError(
                 f"penalty_factor keeps {kept} columns, and {len(data.y)} rows can fit at most "
@@ -120,21 +120,24 @@ class LinearTerms(CellwiseModel):
             )
         return Plan(factors, layout.source)
 
-    def _fit_units(self, data: Training) -> None:
+    def _fit_units(self, fit: Fit) -> None:
         """Return to the data's units."""
         predictor, columns, layout = self._predictor, self._predictor.basis.columns, self._layout
         coef, fill = np.zeros((2, len(layout.source)))
         coef[columns] = predictor.y_scale * predictor.coef / self._cells.unit[columns]
-        for j, cells in zip(columns, layout.expand(data.X).T[columns], strict=True):
-            seen = cells[np.isfinite(cells)]
-            fill[j] = median(seen) if j < len(layout.numeric) else seen.mean()
+        sheet, counts = fit.candidates.sheet, fit.response.counts
+        for j in columns:
+            cells = sheet.X[sheet.rows, j]
+            seen, weight = cells[at := np.isfinite(cells) & (counts > 0)], counts[at]
+            middle = weighted_median(np.array([seen, -seen]), np.array([weight] * 2)) @ [0.5, -0.5]
+            fill[j] = middle if j < len(layout.numeric) else np.average(seen, weights=weight)
         level = predictor.y_centre + predictor.y_scale * predictor.intercept
         self.intercept_ = float(level - self._cells.origin[columns] @ coef[columns])
         self.coef_, self._fill = coef[term_columns(layout)], fill[term_columns(layout)]
 
-    def _fit_summary(self, fit: Fit, data: Training) -> None:
+    def _fit_summary(self, fit: Fit) -> None:
         """Keep the selected terms' estimates, standard errors and alternatives."""
-        self._fit_units(data)
+        self._fit_units(fit)
         work, groups, sources = fit.work, fit.response.groups, fit.sources[:, 0]
         order = np.argsort(sources[fit.places], kind="stable")
         places, columns = fit.places[order], fit.candidates.basis.columns[work.pool]
@@ -148,10 +151,10 @@ class LinearTerms(CellwiseModel):
             for j, own in zip(places, others, strict=True)
         ]
 
-    def _linear(self, X: TableLike, clean: bool) -> Floats:
-        table, used = self._read_rows(X), np.flatnonzero(self.coef_)
-        if clean and len(used):
-            return self._predictor.linear(self._design(table))
+    def _linear(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
+        used = np.flatnonzero(self.coef_)
+        if self._cleans(clean) and len(used):
+            return super()._linear(table, clean, design)
         cells = self._layout.expand(table.values)[:, term_columns(self._layout)[used]]
         finite = np.abs(cells) <= LARGEST_TERM / np.maximum(np.abs(self.coef_[used]), 1)
         return self.intercept_ + np.where(finite, cells, self._fill[used]) @ self.coef_[used]

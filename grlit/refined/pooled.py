@@ -9,8 +9,9 @@ __all__ = []
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
-from grlit.arrays import Floats, Ints, Singles
+from grlit.arrays import Floats, Ints, Singles, blocks
 from grlit.cells.model import Cells
 from grlit.refined.candidates import Candidates, Terms
 from grlit.refined.design import LEVEL, LINE, NO_COLUMN, POOLED, Basis, Design, OneCell
@@ -74,44 +75,75 @@ class Levels(OneCell):
         at[np.append(self.codes, np.nan)[at] != z] = len(self.codes)
         return self.as_design(self.effects[at], np.zeros(z.shape), self.sds[at], cells)
 
-# %% ../../nbs/refined/terms/06_pooled.ipynb #3b3ecd34
+# %% ../../nbs/refined/terms/06_pooled.ipynb #4ed18a0f
+SPREAD = np.array([1 / 64, 1 / 4, 1, 4, 64])  # the ratios on offer, over θ
+PRIOR_LEVELS = np.array([0.5, 0.1, 0.5, 0.1, 0.1])  # prior counts: mostly none, or plain ridge
+EM_STEPS = 30
+
+
+def shrunk(sums: Floats, lengths: Floats, ratios: Floats, shares: Floats, noise: float) -> Floats:
+    """Return each level's posterior over the ratios, and its effect under each: 2 × levels × 5."""
+    effects = sums[:, None] / (lengths[:, None] + 1 / ratios)
+    loglik = (sums[:, None] * effects / noise - np.log1p(np.outer(lengths, ratios))) / 2
+    return np.array([softmax(loglik + np.log(shares), axis=1), effects])
+
+# %% ../../nbs/refined/terms/06_pooled.ipynb #1c16841f
 def pool_levels(z: Singles, j: int, y: Floats, weight: Floats) -> Pooled:
     """Regress y on the levels of column j, whose codes are z."""
     codes, y = np.unique(z[~np.isnan(z)]), y - np.average(y, weights=weight)
     at, own = np.searchsorted(codes, z), weight * ~np.isnan(z)
-    lengths, sums = (np.bincount(at, values, len(codes) + 1) for values in (own, own * y))
+    lengths, sums = (np.bincount(at, values, len(codes) + 1) * 1.0 for values in (own, own * y))
     squares = sums**2 / (lengths + 1e-300)
     rest = max(weight @ y**2 - squares.sum(), 0)
-    ratio = best_ratio(lengths + 1e-300, squares, rest, weight.sum())
-    noise = (rest + np.sum(squares / (1 + ratio * lengths))) / weight.sum()
-    effects, sds = sums / (lengths + 1 / ratio), np.sqrt(noise / (lengths + 1 / ratio))
-    left_out = (sums[at] - own * y) / (lengths[at] - own + 1 / ratio)
-    levels = Levels(np.array([j]), codes, effects, sds)
+    ratio = best_ratio(lengths + 1e-12, squares, rest, weight.sum())
+    noise = (rest + np.sum(squares / (1 + ratio * lengths))) / weight.sum() + 1e-12
+    ratios, shares = ratio * SPREAD, PRIOR_LEVELS
+    for _ in range(EM_STEPS):
+        shares = PRIOR_LEVELS + shrunk(sums, lengths, ratios, shares, noise)[0].sum(axis=0)
+
+    proba, each = shrunk(sums, lengths, ratios, shares, noise)
+    effects = np.vecdot(proba, each)
+    variances = noise / (lengths[:, None] + 1 / ratios) + (each - effects[:, None]) ** 2
+    others = sums[at] - own * y, (lengths[at] - own).clip(0)
+    left_out = np.vecdot(*shrunk(*others, ratios, shares, noise))
+    levels = Levels(np.array([j]), codes, effects, np.sqrt(np.vecdot(proba, variances)))
     return Pooled(levels.column, levels, np.ones(1), np.zeros(1), left_out, effects[at] - left_out)
 
-# %% ../../nbs/refined/terms/06_pooled.ipynb #47d2f4d6
+# %% ../../nbs/refined/terms/06_pooled.ipynb #cecae5b1
 LIGHTEST = 30.0  # the most θ d of the lines: a fit that interpolates has no stable left-out value
 
 
 def pool_lines(candidates: Candidates, y: Floats, weight: Floats) -> Pooled:
     """Regress y on all lines and dummies, the lines scaled to SD 1."""
-    lines = np.flatnonzero(np.isin(candidates.family, [LINE, LEVEL]))
-    X, share, root = candidates.filled[lines], weight / weight.sum(), np.sqrt(weight)
-    X -= (centre := X @ share.astype("f4"))[:, None]
-    sds = np.sqrt(np.einsum("ji,ji,i->j", X, X, share.astype("f4"))) + 1e-6
-    X /= (scale := np.where(candidates.family[lines] == LEVEL, 1, sds))[:, None]
-    products, y = (X.T @ X).astype(float), y - share @ y
+    lines, share = np.flatnonzero(np.isin(candidates.family, [LINE, LEVEL])), weight / weight.sum()
+    (centre, scale), products = np.ones((2, len(lines))), np.zeros((len(y), len(y)))
+    parts = blocks(len(lines), 1, max(len(y), 256))
+
+    def scaled(part: slice) -> Floats:
+        X = candidates.filled[lines[part]].astype(float)
+        centre[part] = X @ share
+        X -= centre[part, None]
+        scale[part] = np.where(
+            candidates.family[lines[part]] == LEVEL, 1, np.sqrt(X**2 @ share) + 1e-6
+        )
+        return X / scale[part, None]
+
+    for X in map(scaled, parts):
+        products += X.T @ X
+    root, y = np.sqrt(weight), y - share @ y
     lengths, axes = np.linalg.eigh(products * np.outer(root, root))
-    real = lengths > 1e-6 * lengths[-1]
-    lengths, axes = lengths[real], axes[:, real]
+    real = lengths >= 1e-6 * lengths[-1]
+    lengths, axes = lengths[real] + 1e-12, axes[:, real]
     along = (y * root) @ axes
     ratio = best_ratio(lengths, along**2, weight @ y**2 - along @ along, len(y) - 1)
     ratio = min(ratio, LIGHTEST / lengths.mean())
     dual = root * (axes @ (along / (lengths + 1 / ratio)))
     fitted, leverage = products @ dual, share + axes**2 @ (lengths / (lengths + 1 / ratio))
     own = (y - fitted) * leverage / np.maximum(1 - leverage, 1e-6) - y * share / (1 - share + 1e-9)
-    coef, basis = (X @ dual.astype("f4") / scale).astype(float), candidates.basis.take(lines)
-    return Pooled(np.array([NO_COLUMN]), basis, coef, centre.astype(float), fitted - own, own)
+    coef = np.concatenate([scaled(part) @ dual for part in parts]) / scale
+    return Pooled(
+        np.array([NO_COLUMN]), candidates.basis.take(lines), coef, centre, fitted - own, own
+    )
 
 # %% ../../nbs/refined/terms/06_pooled.ipynb #0d30b1c1
 def unpooled(basis: Terms, coef: Floats, centre: Floats) -> tuple[Terms, Floats, Floats, Ints]:
@@ -132,13 +164,14 @@ def own_parts(basis: Terms, coef: Floats, rows: int) -> Floats:
     parts = zip(basis.starts, basis.parts, strict=False)
     return sum((coef[k] * p.own for k, p in parts if isinstance(p, Pooled)), np.zeros(rows))
 
-# %% ../../nbs/refined/terms/06_pooled.ipynb #8b93c70d
-def without_rows(basis: Terms, rows: int) -> Terms:
-    """Empty the pooled columns, for so many other rows."""
-    zeros = np.zeros(rows)
-    return Terms(
-        tuple(
-            replace(p, left_out=zeros, own=zeros) if isinstance(p, Pooled) else p
-            for p in basis.parts
-        )
-    )
+# %% ../../nbs/refined/terms/06_pooled.ipynb #0cf3f73a
+def on_all_rows(basis: Terms, whole: Candidates, places: Ints) -> Terms:
+    """Extend the pooled columns from some places of a table to all its rows."""
+
+    def extended(part: Pooled) -> Pooled:
+        fitted = (whole.design_of(part.basis).filled - part.centre) @ part.coef
+        own = np.zeros(len(fitted))
+        fitted[places], own[places] = part.left_out, part.own
+        return replace(part, left_out=fitted, own=own)
+
+    return Terms(tuple(extended(p) if isinstance(p, Pooled) else p for p in basis.parts))

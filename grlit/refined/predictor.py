@@ -117,9 +117,8 @@ class Predictor:
         optimism = np.sqrt(1 + CHOOSING * terms / len(errors))
         return replace(new, errors=optimism * np.sort(errors), limits=limits_of(response.typed))
 
-    def interval(self, design: Design, level: float) -> tuple[Floats, Floats]:
-        """Return the ends of each row's prediction interval, in y's units."""
-        mean, share = self.family.mean, (1 - level) / 2
-        middle, sd = mean(self.linear(design)), self.y_unit * self._sd(design, False)
+    def interval(self, design: Design, middle: Floats, level: float) -> tuple[Floats, Floats]:
+        """Return the ends of each row's interval around its prediction, in y's units."""
+        sd, share = self.y_unit * self._sd(design, False), (1 - level) / 2
         below, above = error_quantile(-self.errors[::-1], share), error_quantile(self.errors, share)
         return (middle - below * sd).clip(*self.limits), (middle + above * sd).clip(*self.limits)

@@ -56,27 +56,29 @@ class CellwiseRegressor(Regressor, CellwiseModel):
             f"{np.sum(self.row_proba_ > 0.5):,} of the responses; see outliers(response=True)."
         )
 
-    def predict(self, X: TableLike, clean: bool = True) -> Floats:
+    def predict(self, X: TableLike, clean: bool | None = None) -> Floats:
         """Predict the mean of y for new rows.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (m, p)
             The new rows. Each is treated on its own.
-        clean : bool, default True
-            First move each missing or doubtful cell to its expected true value. A value that
-            continues a trend is kept, and a warning names a column of which much looks wrong.
+        clean : bool, optional
+            By default, the estimator's own `clean`. If True, first move each missing or doubtful
+            cell to its expected true value. A value that continues a trend is kept, and a warning
+            names a column of which much looks wrong.
             If False, cells count as typed, and only missing and infinite ones are filled in: by
             their column's median in a linear model, and from their row in an additive one.
         """
-        check_choice("clean", clean, (False, True))
-        fitted = self._linear(X, clean)
+        fitted = self._linear(self._read_rows(X), clean)
         mean = self._predictor.family.mean(fitted)
         if self._predictor.link == "log":
             warn_of_growth(mean, self._y[np.asarray(self.row_proba_) <= 0.5])
         return mean
 
-    def predict_interval(self, X: TableLike, level: float = 0.9) -> pd.DataFrame:
+    def predict_interval(
+        self, X: TableLike, level: float = 0.9, *, clean: bool | None = None
+    ) -> pd.DataFrame:
         """Predict y for new rows, with an interval that holds it with probability `level`.
 
         An interval is wider for a row whose cells had to be repaired. Its level comes from the
@@ -89,6 +91,8 @@ class CellwiseRegressor(Regressor, CellwiseModel):
             The new rows.
         level : float, default 0.9
             The share of right responses that the intervals should hold.
+        clean : bool, optional
+            As for `predict`.
 
         Returns
         -------
@@ -96,9 +100,9 @@ class CellwiseRegressor(Regressor, CellwiseModel):
             One row for each of X, with its label: prediction, lower, upper.
         """
         check_number("level", level, 0, 1, strict=True)
-        design, predictor = self._design(table := self._read_rows(X)), self._predictor
-        lower, upper = predictor.interval(design, level)
-        middle = predictor.family.mean(predictor.linear(design))
+        design = self._design(table := self._read_rows(X), clean)
+        middle = self._predictor.family.mean(self._linear(table, clean, design))
+        lower, upper = self._predictor.interval(design, middle, level)
         return pd.DataFrame({"prediction": middle, "lower": lower, "upper": upper}, table.index)
 
 # %% ../../nbs/refined/machinery/13_responses.ipynb #e1150b61
@@ -149,19 +153,19 @@ class CellwiseClassifier(ClassifierMixin, CellwiseModel):
             f"Probably wrong: {cells:,} of the cells; see outliers()."
         )
 
-    def decision_function(self, X: TableLike, *, clean: bool = True) -> Floats:
+    def decision_function(self, X: TableLike, *, clean: bool | None = None) -> Floats:
         """Return the log odds of ``classes_[1]`` for new rows.
 
-        Missing cells are filled in, and with `clean`, doubtful ones are repaired first.
+        Missing cells are filled in, and with `clean`, doubtful ones are repaired first. By default
+        that is the estimator's own `clean`.
         """
-        check_choice("clean", clean, (False, True))
-        return self._linear(X, clean)
+        return self._linear(self._read_rows(X), clean)
 
-    def predict_proba(self, X: TableLike, *, clean: bool = True) -> Floats:
+    def predict_proba(self, X: TableLike, *, clean: bool | None = None) -> Floats:
         """Return the probability of each of `classes_`, as an array of shape (m, 2)."""
         return expit(np.outer(self.decision_function(X, clean=clean), [-1, 1]))
 
-    def predict(self, X: TableLike, *, clean: bool = True) -> Any:
+    def predict(self, X: TableLike, *, clean: bool | None = None) -> Any:
         """Return the more probable class of each row."""
         second = self.decision_function(X, clean=clean) > 0
         return self.classes_[second.astype(int)]

@@ -34,7 +34,7 @@ STRONGEST = 1e6  # y's likelihood ratio on one cell is taken as at most this
 
 # %% ../../nbs/refined/15_rounds.ipynb #1c76b4ae
 def readmitted(rows: Rows, response: Response) -> Rows:
-    """Give the responses that were set aside a bounded pull, so that a new term can explain them."""
+    """Give set-aside responses a bounded pull, so that a new term can explain them."""
     bound = np.minimum(HUBER * np.sqrt(rows.equation.noise) / (np.abs(rows.residual) + 1e-300), 1)
     weight = rows.weight + response.counts * rows.wrong * bound
     squares = (weight * rows.residual) ** 2 / response.counts.clip(1e-300)

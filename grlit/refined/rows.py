@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/refined/machinery/05_rows.ipynb #eea80c03
+import warnings
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -16,8 +17,12 @@ from grlit.arrays import Floats, Ints, Seed, Split, TableLike, blocks
 from grlit.inputs.folds import make_folds
 from grlit.inputs.rows import Training, check_paired
 from grlit.inputs.table import as_table, listing
+from grlit.notices import user_level
 
 # %% ../../nbs/refined/machinery/05_rows.ipynb #ebc650fb
+MANY_REPEATS = 20  # of the average row: such weights come from a survey more often than not
+
+# %% ../../nbs/refined/machinery/05_rows.ipynb #c51fb280
 def read_weights(sample_weight: TableLike, data: Training) -> Floats:
     """Return how many rows each training row counts as."""
     if sample_weight is None:
@@ -40,9 +45,26 @@ def read_weights(sample_weight: TableLike, data: Training) -> Floats:
     if np.ptp(np.clip(data.y[weights > 0], -1e300, 1e300)) == 0:
         raise ValueError("y is constant, or one class, where sample_weight is not zero.")
     if (weights == np.rint(weights)).all():
+        if weights.sum() > MANY_REPEATS * kept:
+            warnings.warn(
+                f"sample_weight holds whole numbers, which count as repeats: these {kept:,} rows "
+                f"stand for {weights.sum():,.0f}, with standard errors to match. If they are "
+                "survey weights, pass sample_weight / sample_weight.sum(), which is relative.",
+                stacklevel=user_level(),
+            )
         return weights
     weights = weights / weights.max()
     return weights * weights.sum() / (weights @ weights)  # they add up to Kish's effective size
+
+# %% ../../nbs/refined/machinery/05_rows.ipynb #b4684e38
+def repeats(sample_weight: TableLike, n: int) -> Floats | None:
+    """Return how often each of n rows counts among the levels; `read_weights` refuses the rest."""
+    if sample_weight is None:
+        return None
+    given = as_table(sample_weight, "sample_weight", allow_vector=True).values.ravel()
+    if len(given) != n or not (np.isfinite(given).all() and given.min() >= 0 and given.any()):
+        return None
+    return given if (given == np.rint(given)).all() else 1.0 * (given > 0)
 
 # %% ../../nbs/refined/machinery/05_rows.ipynb #76c82616
 def _fingerprints(X: Floats) -> Any:

@@ -81,7 +81,7 @@ class FlexiblePlan(Plan):
 
     def search(self, candidates: Candidates, rows: Rows, counts: Floats, widen: bool) -> Terms:
         """Fit the pooled terms again, and with `widen` look for details and pairs."""
-        old, residual, n = candidates.basis, rows.residual, len(rows.residual)
+        old, residual, n = candidates.basis, rows.residual, len(counts)
         coef = np.bincount(rows.equation.active, rows.equation.coef, len(old.family))
         parts = list(old.parts)
         for k, part in enumerate(old.parts):

@@ -7,14 +7,11 @@ __all__ = []
 
 # %% ../../nbs/refined/machinery/02_starts.ipynb #2de32d2b
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from grlit.arrays import Bools, Floats, Ints, Singles, Split
-from grlit.method.alasso import adaptive_weights
-from grlit.method.correlation import score_columns
-from grlit.method.folds import score_losses
-from grlit.method.path import PathSolver, largest_penalty
-from grlit.method.ridge_path import multiply_rows, ridge_coefs
-from grlit.method.tuning import lambda_grid, tune_kappa
+from grlit.method.tuning import Curve
 from grlit.refined.candidates import Candidates
 from grlit.refined.em import least_squares
 from grlit.refined.mixture import median
@@ -29,18 +26,56 @@ FAR_ROWS, AXIS_ROWS = 0.15, 0.2  # the shares left out of the second start: abov
 EXTREME = 0.3  # the share left out of the other two: above that of wrong responses
 WRONG_AT_FIRST = 0.02, 0.15  # the share of wrong responses, for a start on all rows and on some
 
-# %% ../../nbs/refined/machinery/02_starts.ipynb #6262ed3f
-def entry_order(X: Floats, y: Floats, folds: list[Split]) -> Ints:
-    """Return the columns in the order in which they enter GR-ALasso's path."""
-    n, p = X.shape
-    full, losses = score_losses(score_columns(y[:, None])[:, 0], score_columns(X), folds)
-    products = multiply_rows(full.W, None) if losses[0].train.W is full.W else None
-    curve = tune_kappa(losses, n, products, None)
-    ridge = ridge_coefs(full, float(curve.penalties[curve.choose("1se")]), products)
-    weights = adaptive_weights(ridge, np.ones(p))
-    lams = lambda_grid(largest_penalty(full, weights, n), n, p)
-    inside = PathSolver(full, weights, n).solve(lams[: len(lams) // 2]).dense(p) != 0
-    return np.lexsort((weights, np.where(inside.any(axis=0), inside.argmax(axis=0), len(lams))))
+# %% ../../nbs/refined/machinery/02_starts.ipynb #d4b583d6
+KAPPAS = np.logspace(2, -4, 25)  # ridge penalties, over 1 + p / n; if p ≥ n, only those above 4
+
+# %% ../../nbs/refined/machinery/02_starts.ipynb #8238b7fc
+def ridge_fits(X: Floats, y: Floats, kappas: Floats) -> Floats:
+    """Return a column of ridge coefficients for each penalty, by the smaller decomposition."""
+    wide = X.shape[1] > len(X)
+    sizes, axes = np.linalg.eigh(X @ X.T if wide else X.T @ X)
+    solved = axes @ (
+        (axes.T @ (y if wide else y @ X))[:, None] / np.add.outer(sizes, len(X) * kappas)
+    )
+    return X.T @ solved if wide else solved
+
+# %% ../../nbs/refined/machinery/02_starts.ipynb #a064a07c
+def least_angle_order(X: Floats, y: Floats, count: int) -> list[int]:
+    """Return the first columns that least angle regression takes in; fewer if y is used up."""
+    cross = y @ X
+    active, products = [int(np.abs(cross).argmax())], []
+    while len(active) < count:
+        products.append(X[:, active[-1]] @ X)
+        gram, top = np.array(products), abs(cross[active[0]])
+        slope = np.linalg.lstsq(gram[:, active], np.sign(cross[active]))[0] @ gram
+        with np.errstate(divide="ignore", invalid="ignore"):
+            steps = np.array([(top - cross) / (1 - slope), (top + cross) / (1 + slope)])
+        steps = np.where(steps > 1e-12 * top, steps, np.inf).min(axis=0)
+        steps[active] = np.inf
+        if not steps.min() < (1 - 1e-9) * top:
+            break
+        cross = cross - steps.min() * slope
+        active.append(int(steps.argmin()))
+    return active
+
+# %% ../../nbs/refined/machinery/02_starts.ipynb #c2076881
+def entry_order(X: Floats, y: Floats, folds: list[Split], count: int) -> Ints:
+    """Return so many columns, in the order in which they enter GR-ALasso's path."""
+    (n, p), table = X.shape, np.vstack([y, X.T])
+    scores = ndtri(np.arange(2 * n + 1) / (2 * n + 2))[(2 * rankdata(table, axis=1)).astype(int)]
+    scores -= scores.mean(axis=1, keepdims=True)
+    scores /= scores.std(axis=1, keepdims=True) + 1e-12
+    y, X, kappas = scores[0], scores[1:].T, (1 + p / n) * KAPPAS[KAPPAS > 4 * (p >= n)]
+    errors = np.array(
+        [
+            np.mean((y[b, None] - X[b] @ ridge_fits(X[a], y[a], kappas)) ** 2, axis=0)
+            for a, b in folds
+        ]
+    )
+    curve = Curve(kappas, errors.mean(axis=0), errors.std(axis=0) / np.sqrt(max(len(folds) - 1, 1)))
+    size = np.abs(ridge_fits(X, y, kappas[[curve.choose("1se")]]))[:, 0]
+    order = least_angle_order(X * size, y, count) + np.argsort(-size, kind="stable").tolist()
+    return np.array(list(dict.fromkeys(order))[:count], int)
 
 # %% ../../nbs/refined/machinery/02_starts.ipynb #25c3c4c2
 def _top(values: Floats, share: float) -> Bools:
@@ -90,7 +125,7 @@ def starts(
     clipped, whole = X.clip(-CLIP, CLIP), np.ones(len(y), bool)
     size = max(min(CANDIDATES, len(y) // 3 - len(kept)), 0)
     screened = _most_correlated(clipped, y, whole, SCREENED, n_jobs)
-    first = screened[entry_order(X[screened].T.astype(float), y, folds)[:size]]
+    first = screened[entry_order(X[screened].T.astype(float), y, folds, size)]
     central = ~outlying_rows(clipped, y, first)
     second = _most_correlated(clipped, y, central, size, n_jobs)
     plain = first_equation(X, response, np.union1d(kept, first), whole)

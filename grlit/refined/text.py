@@ -13,7 +13,7 @@ import pandas as pd
 
 from grlit.arrays import Bools, Floats
 from grlit.cells.report import ALARM_CELLS, ALARM_SHARE
-from grlit.inputs.mixed import MOST_LEVELS, Layout
+from grlit.inputs.layout import MOST_LEVELS, Layout
 from grlit.inputs.table import listing
 from grlit.notices import user_level
 
@@ -25,7 +25,7 @@ FEW_DOSES = 10  # up to so many values with one unit, such as "5 mg", serve well
 def warn_of_text(frame: pd.DataFrame, layout: Layout) -> None:
     """Name the measurements held as text, the columns left out, and the levels that may be one."""
     for j in np.append(layout.categories, layout.others):
-        texts = pd.Series(frame.iloc[:, j].dropna().unique()).astype(str)
+        texts = pd.Series(frame.iloc[:, j].dropna().astype(str).unique(), dtype=str)
         units = texts.str.extract(MEASURE, expand=False).str.strip().value_counts()
         if len(units) and units.iloc[0] > max(FEW_DOSES, len(texts) / 2):
             warnings.warn(

@@ -60,8 +60,7 @@ def test_new_rows_may_have_unseen_and_missing_levels(animals):
     assert cleaned.kind.equals(new.kind) and cleaned.mass.between(4, 100).all()
     assert cleaned.mass.iloc[2] == pytest.approx(90, rel=0.2)
     assert cleaner.transform(animals.iloc[0]).mass.item() == cleaner.transform(animals).mass["r0"]
-    with pytest.raises(ValueError, match="'n/a' in column 'mass'"):
-        cleaner.transform(new.assign(mass=["n/a", "4", "5"]))
+    assert cleaner.transform(new.assign(mass=["n/a", None, "n/a"])).equals(cleaned)
     with pytest.raises(ValueError, match="yet now missing:\n- kind"):
         cleaner.transform(new.drop(columns="kind"))
 

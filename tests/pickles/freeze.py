@@ -48,7 +48,7 @@ def answers(model, X):
     if hasattr(model, "effects"):
         with patch("grlit.refined.describing.LONG_TAIL", np.inf):  # at evenly spaced points
             lines = [line for ax in plot_effects(model).ravel() for line in ax.lines]
-        said["effects"] = np.asarray(model.effects(X)).tolist()
+        said["effects"] = np.asarray(model.effects(X, clean=False)).tolist()
         said["pairs"] = model.interactions_.astype(str).to_numpy().tolist()
         said["curves"] = [float(y) for line in lines for y in line.get_ydata()]
         plt.close("all")

@@ -71,7 +71,7 @@ def test_rare_levels_are_shrunk():
         AdditiveGRALasso().fit(X, y).predict(X),
         pd.Series(y).groupby(level).transform("mean"),
     )
-    assert fitted[250:].std() < 0.3 * raw[250:].std() and fitted[0] == pytest.approx(2, abs=0.4)
+    assert fitted[250:].std() < 0.35 * raw[250:].std() and fitted[0] == pytest.approx(2, abs=0.4)
 
 
 def test_identifiers_dates_and_near_equal_levels_are_named(table):

@@ -166,6 +166,7 @@ def test_idle_levels_are_not_selected_and_a_linear_model_names_the_levels_it_dro
 
 def test_left_out_fits_are_those_of_refitting(monkeypatch):
     monkeypatch.setattr("grlit.refined.pooled.best_ratio", lambda *_: 0.02)
+    monkeypatch.setattr("grlit.refined.pooled.SPREAD", np.ones(5))
     rng = np.random.default_rng(0)
     X, weight, codes = rng.standard_normal((30, 40)), rng.uniform(0.5, 2, 30), np.arange(30) % 7
     y = X[:, 0] + rng.standard_normal(30)
