@@ -14,7 +14,7 @@ demo: .venv/has-grlit
 	@$(BIN)/python -m grlit.demo
 
 test: .venv/has-dev .venv/has-dask .venv/has-studies
-	$(ONE_THREAD) $(BIN)/pytest --nbmake -n auto --maxprocesses 4 --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 check: .venv/has-dev
 	$(BIN)/ruff check .
@@ -39,7 +39,7 @@ export: .venv/has-dev
 	$(BIN)/nbdev-export
 	rm -f grlit/_modidx.py
 
-studies: .venv/has-dev .venv/has-dask .venv/has-studies
+studies: .venv/has-dev .venv/has-dask .venv/has-studies .venv/has-rivals
 	GRLIT_RECOMPUTE=1 $(EXECUTE) \
 	$(filter-out $(SPEED),$(shell grep -rl --include='[0-9]*.ipynb' --exclude-dir='.*' GRLIT_RECOMPUTE nbs | sort))
 	$(BIN)/nbdev-clean

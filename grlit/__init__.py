@@ -18,14 +18,14 @@ from .method.pn import pn
 from .method.scale import mad, qn
 from .method.screen import GRScreen
 from .method.stability import selection_frequency
-from .migration import restore_names
+from .pickles.migration import open_older_pickles
 from .refined.additive import AdditiveGRALasso
 from .refined.classifiers import AdditiveGRALassoClassifier, RefinedGRALassoClassifier
 from .refined.estimator import RefinedGRALasso
 
-restore_names()
+open_older_pickles()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 _all_ = [
     GRALasso,
     RefinedGRALasso,

@@ -6,24 +6,24 @@ import sys
 import threading
 from _thread import interrupt_main
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from importlib import import_module
-from shutil import copy
+from pathlib import Path
+from shutil import copy, copytree, ignore_patterns
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from grlit import compiled, interrupts
 from grlit.baselines.descent import descend
 from grlit.baselines.fast_s import exact_fits, reweighted_step
 from grlit.baselines.shooting import shoot
-from grlit.compiled import kernel, map_threads, own_threads, thread_pools
-from grlit.interrupts import checkpoint
 from grlit.method.loss import loss_of_rows
 from grlit.method.path import PathSolver
 from grlit.method.ridge_path import solve_shifted
+from grlit.runtime import compiled, interrupts
+from grlit.runtime.compiled import kernel, map_threads, own_threads, thread_pools
+from grlit.runtime.interrupts import checkpoint
 
-HEAD = "from grlit.compiled import kernel\n"
+HEAD = "from grlit.runtime.compiled import kernel\n"
 INNER = HEAD + "@kernel\ndef inner(x):\n    return x + {}\n"
 OUTER = HEAD + "from grlit.inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
 
@@ -31,9 +31,9 @@ OUTER = HEAD + "from grlit.inner import inner\n@kernel\ndef outer(x):\n    retur
 @pytest.fixture
 def run(tmp_path):
     """Make a grlit of two kernels. Calling the result gives their answer, and the cache's hits."""
-    (package := tmp_path / "grlit").mkdir()
-    for module in ("arrays", "compiled", "interrupts", "kernel_cache", "notices"):
-        copy(import_module(f"grlit.{module}").__file__, package)
+    package, source = tmp_path / "grlit", Path(compiled.__file__).parent
+    copytree(source, package / "runtime", ignore=ignore_patterns("__pycache__"))
+    copy(source.parent / "arrays.py", package)
     for name, text in {"__init__": "", "inner": INNER.format(1), "outer": OUTER}.items():
         (package / f"{name}.py").write_text(text)
 

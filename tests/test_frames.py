@@ -145,6 +145,8 @@ def test_levels_that_look_like_numbers_are_a_category_in_any_order(order):
         "age": ["<18", "18-40", ">65"] * 20,
         "children": ["0", "1", "2", "3", "4+"] * 12,
         "dose": ["5%", "10%"] * 30,
+        "engine": ["4", "6"] * 29 + ["rotary"] * 2,
+        "family": [str(k // 3) for k in range(57)] + ["13A"] * 3,
     }
     layout = find_layout(pd.DataFrame(columns).iloc[order])
     assert [set(own) for own in layout.levels] == [set(own) for own in columns.values()]
@@ -166,6 +168,12 @@ def test_numbers_that_were_written_for_people_are_refused(cls, write, table):
     X, y = table
     with pytest.raises(ValueError, match=r"'x0'.*decimal=.*thousands="):
         cls().fit(X.assign(x0=X.x0.map(write)), y)
+
+
+def test_a_few_commas_among_many_other_notes_are_wrong_cells(table):
+    notes = ["5,3", "6,8", "7,283,465", "5'4", "six", "5 feet", "170cm"]
+    X = table[0].assign(x0=[*notes, *table[0].x0[7:]])
+    assert set(CellCleaner().fit(X).outliers().value) == set(notes)
 
 
 def test_so_they_are_in_new_rows_and_so_is_a_header_among_the_rows(table):

@@ -13,7 +13,7 @@ from grlit import AdditiveGRALasso, CellCleaner, GRALasso, RefinedGRALasso
 SLOW_FIT = """
 import time
 from joblib import Parallel, delayed
-from grlit import notices
+from grlit.runtime import notices
 
 class Slow:
     @notices.watched

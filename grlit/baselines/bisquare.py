@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from grlit.arrays import Floats
-from grlit.compiled import kernel
+from grlit.runtime.compiled import kernel
 
 C_BREAKDOWN = 1.54764  # the width, in standard deviations, at which normal errors average ρ = 0.5
 C_EFFICIENT = 4.685061  # the width at which the fit is 95% as efficient as least squares

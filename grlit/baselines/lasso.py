@@ -19,7 +19,7 @@ from grlit.baselines.standardise import standardise
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.rows import check_training
-from grlit.notices import watched
+from grlit.runtime.notices import watched
 
 STRETCH = 8  # penalties solved between two looks at the cross-validation error
 

@@ -21,11 +21,11 @@ from grlit.base import LinearModel, NoColumns
 from grlit.baselines.bisquare import C_EFFICIENT, bisquare, subtract_fit
 from grlit.baselines.fast_s import fast_s, independent, reweighted_step, with_intercept
 from grlit.baselines.standardise import breakdown_point, standardise
-from grlit.compiled import kernel
 from grlit.inputs.options import as_rng
 from grlit.inputs.rows import Training, check_training, read_response
 from grlit.inputs.table import Table
-from grlit.notices import user_level, watched
+from grlit.runtime.compiled import kernel
+from grlit.runtime.notices import user_level, watched
 
 # %% ../../nbs/baselines/02_mm.ipynb #5d52108f
 @kernel

@@ -21,7 +21,7 @@ from grlit.baselines.standardise import standardise
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import check_training
-from grlit.notices import watched
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/baselines/04_mm_alasso.ipynb #f01634db
 def first_fits(

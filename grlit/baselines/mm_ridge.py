@@ -24,7 +24,7 @@ from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import check_training
-from grlit.notices import watched
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/baselines/03_mm_ridge.ipynb #199ab9c4
 def ridge_grid(Xt: Floats) -> tuple[Floats, Floats]:

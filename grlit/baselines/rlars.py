@@ -20,7 +20,7 @@ from grlit.baselines.mm import RobustFit, mm_fit
 from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import check_training
-from grlit.notices import watched
+from grlit.runtime.notices import watched
 
 ELLIPSE = 5.991464547107979  # the 95% quantile of χ² with 2 degrees of freedom
 PATIENCE = 10  # steps without a better BIC, after which the search ends

@@ -15,7 +15,7 @@ from grlit.baselines.bisquare import C_BREAKDOWN, bisquare, m_scale, tau_scale
 from grlit.baselines.descent import residuals_of, weighted_step
 from grlit.baselines.mm import RobustFit
 from grlit.baselines.standardise import breakdown_point
-from grlit.compiled import kernel
+from grlit.runtime.compiled import kernel
 
 # %% ../../nbs/baselines/machinery/05_robust_paths.ipynb #8419493c
 @kernel

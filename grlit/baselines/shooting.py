@@ -18,11 +18,11 @@ from grlit.base import SparseLinearModel
 from grlit.baselines.bisquare import bisquare, m_scale, subtract_fit
 from grlit.baselines.mm import RobustFit, mm_fit, warn_unless
 from grlit.baselines.standardise import breakdown_point, standardise
-from grlit.compiled import kernel
 from grlit.inputs.options import as_rng, check_number, check_square_fits
 from grlit.inputs.rows import check_training
-from grlit.interrupts import checkpoint
-from grlit.notices import watched
+from grlit.runtime.compiled import kernel
+from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.notices import watched
 
 WIDTH = 3.42  # of the bisquare, in standard deviations: normal errors then average ρ = 0.2
 EMPTY = 1e12  # a penalty that no slope survives

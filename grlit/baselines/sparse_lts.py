@@ -19,11 +19,11 @@ from grlit.baselines.descent import descend, residuals_of
 from grlit.baselines.mm import warn_unless
 from grlit.baselines.rlars import winsorised_corr
 from grlit.baselines.standardise import breakdown_point, standardise
-from grlit.compiled import kernel
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import check_training
-from grlit.interrupts import checkpoint
-from grlit.notices import watched
+from grlit.runtime.compiled import kernel
+from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/baselines/06_sparse_lts.ipynb #4758d139
 @kernel

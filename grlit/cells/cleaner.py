@@ -17,13 +17,13 @@ from grlit.cells.grid import find_grid
 from grlit.cells.learning import learn_cells
 from grlit.cells.report import Report, make_report, warn_of_drift, warn_of_totals
 from grlit.cells.reporter import CellReporter
-from grlit.compiled import own_threads
 from grlit.inputs.frames import as_frame, as_polars
 from grlit.inputs.layout import find_layout
 from grlit.inputs.options import check_jobs
 from grlit.inputs.rows import as_rows, check_first, usable_columns
 from grlit.inputs.table import Table
-from grlit.notices import watched
+from grlit.runtime.compiled import own_threads
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/cells/14_cleaner.ipynb #34df39c6
 SHORT = 20  # levels: a longer category has too few rows in each to say much about a cell

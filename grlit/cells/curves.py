@@ -14,6 +14,7 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints, Singles
 from grlit.cells.links import unit_length
 from grlit.cells.sheet import Ranks
+from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/07_curves.ipynb #73baeee6
 GROUPS = 12  # of rows, through whose medians a curve runs: one for each month
@@ -41,6 +42,7 @@ def bend_gains(groups: Any, columns: Singles) -> Floats:
     return (explained - (columns @ columns.T) ** 2 - luck) * ~np.eye(p, dtype=bool)
 
 # %% ../../nbs/cells/07_curves.ipynb #6bda4b85
+@record("curve links")
 @dataclass(frozen=True)
 class CurveLinks:
     """For some columns, the broken line by which one other column, the source, predicts it."""

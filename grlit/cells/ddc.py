@@ -15,12 +15,12 @@ from scipy.special import erf, ndtri
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from grlit.arrays import Bools, Floats, TableLike
-from grlit.cells.neighbours import Neighbours, find_neighbours, location, scale, slope
+from grlit.cells.ddc_neighbours import Neighbours, find_neighbours, location, scale, slope
 from grlit.inputs.options import check_number
 from grlit.inputs.rows import check_first, check_new, usable_columns
 from grlit.method.ties import typical_distance
-from grlit.notices import watched
-from grlit.stored import Stored
+from grlit.pickles.stored import Stored, record
+from grlit.runtime.notices import watched
 
 SMALLEST_SCALE = 1e-6  # of residuals: exact copies of a column differ from it only by rounding
 
@@ -40,6 +40,7 @@ def _margin(column: Floats) -> tuple[float, float, bool]:
     return centre, typical / ndtri(0.75), False
 
 # %% ../../nbs/cells/01_ddc.ipynb #defed752
+@record("ddc")
 @dataclass(frozen=True)
 class _CellModel:
     """What DDC has learnt about each column. The vectors are p × 1."""

@@ -13,11 +13,13 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints, blocks
 from grlit.cells.learning import SAMPLE
 from grlit.cells.model import CellModel
+from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/machinery/10_grid.ipynb #9c32889b
 FRACTIONS = 0.02  # of a whole column's trusted cells other than 0: so many may be unseen mistakes
 
 # %% ../../nbs/cells/machinery/10_grid.ipynb #c3d53093
+@record("grid")
 @dataclass(frozen=True)
 class Grid:
     """The values that each column of numbers can take."""

@@ -14,7 +14,8 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Singles
 from grlit.cells.sheet import ByColumn
-from grlit.compiled import lean_kernel
+from grlit.pickles.stored import record
+from grlit.runtime.compiled import lean_kernel
 
 # %% ../../nbs/cells/03_laws.ipynb #2cba900d
 KNOTS = 9  # enough for a skew, a second mode or a spike; more would only follow the noise
@@ -25,6 +26,7 @@ FADE = 3.0  # trusted ranges beyond that range: from there on, no tail excuses a
 EXCEPTIONS = 0.04  # times c²: the weight of the true exceptions in a tail (tuned)
 
 # %% ../../nbs/cells/03_laws.ipynb #2448bbcf
+@record("laws")
 @dataclass(frozen=True)
 class Laws(ByColumn):
     """The law of each column's right cells, in a sheet's units."""

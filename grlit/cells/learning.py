@@ -25,8 +25,8 @@ from grlit.cells.shapes import fit_laws
 from grlit.cells.sheet import BLOCK, HUGE, make_sheet, no_gaps, standardise, survey
 from grlit.cells.start import make_start
 from grlit.cells.trends import with_trends
-from grlit.compiled import TASK_CELLS, map_threads
-from grlit.notices import report
+from grlit.runtime.compiled import TASK_CELLS, map_threads
+from grlit.runtime.notices import report
 
 # %% ../../nbs/cells/13_learning.ipynb #b06fe1e0
 STEPS = 4  # of EM; further ones move the average precision on real tables by under 0.01

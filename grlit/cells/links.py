@@ -13,7 +13,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Singles, blocks
 from grlit.cells.sheet import pick
-from grlit.compiled import map_threads
+from grlit.runtime.compiled import map_threads
 
 # %% ../../nbs/cells/05_links.ipynb #cb42ff57
 def unit_length(rows: Singles, hidden: Any = 0.0) -> tuple[Singles, Singles]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Singles
 from grlit.cells.laws import Laws
+from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/09_mistakes.ipynb #c092c843
 @dataclass(frozen=True)
@@ -137,6 +138,7 @@ KINDS: dict[str, Kind] = {
 }
 
 # %% ../../nbs/cells/09_mistakes.ipynb #2ffa6264
+@record("kinds")
 @dataclass(frozen=True)
 class Kinds:
     """Some kinds of mistake by name, with their fields as arrays."""

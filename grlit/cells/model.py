@@ -22,7 +22,8 @@ from grlit.cells.relations import Links
 from grlit.cells.rows import Prediction
 from grlit.cells.sheet import BLOCK, Sheet, make_sheet, standardise
 from grlit.cells.states import weigh_rows
-from grlit.compiled import map_threads
+from grlit.pickles.stored import record
+from grlit.runtime.compiled import map_threads
 
 # %% ../../nbs/cells/machinery/06_model.ipynb #455024ce
 TREND_SPANS = 3  # a trend may run on for this many times its range in the training rows
@@ -51,6 +52,7 @@ def as_cells(arrays: dict[str, Any]) -> Cells:
     return Cells(**{name: arrays[name].T for name in MOMENTS + FINDINGS if name in arrays})
 
 # %% ../../nbs/cells/machinery/06_model.ipynb #af1b77ee
+@record("model of cells")
 @dataclass(frozen=True)
 class CellModel:
     """How a table's right cells go together, and how its cells go wrong."""

@@ -19,6 +19,7 @@ from grlit.cells.laws import Laws, to_score, to_value
 from grlit.cells.links import OPTIMISM, RIDGE, regression_tables
 from grlit.cells.rows import T_SCALE
 from grlit.cells.sheet import no_gaps
+from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/08_relations.ipynb #e45626df
 SCORES, VALUES, LOGS = range(3)
@@ -49,6 +50,7 @@ def from_scale(v: Singles, laws: Laws, j: Any, scale: int) -> Singles:
 FARTHEST_FEATURE = 1e4  # SDs; the sixth power of that fits into single precision
 
 
+@record("row links")
 @dataclass(frozen=True)
 class Links:
     """Each column's regression on its neighbours.

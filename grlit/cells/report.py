@@ -19,9 +19,9 @@ from grlit.cells.mistakes import Kinds
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import HUGE
-from grlit.compiled import TASK_CELLS, map_threads
 from grlit.inputs.table import listing
-from grlit.notices import user_level
+from grlit.runtime.compiled import TASK_CELLS, map_threads
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/cells/machinery/09_report.ipynb #90a9be23
 ALARM_SHARE = 0.2  # of a batch's column, above the training rate: more than mistakes explain

@@ -26,7 +26,7 @@ from grlit.inputs.layout import Layout, numeric_layout
 from grlit.inputs.options import check_number
 from grlit.inputs.rows import as_rows, check_new, refuse_other_columns
 from grlit.inputs.table import Table, as_table
-from grlit.stored import Stored
+from grlit.pickles.stored import Stored
 
 # %% ../../nbs/cells/machinery/11_reporter.ipynb #ecd9a4c4
 def _positions(X: TableLike) -> pd.Index:

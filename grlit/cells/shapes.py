@@ -23,7 +23,7 @@ from grlit.cells.sheet import (
     quantile_places,
     running_sum,
 )
-from grlit.compiled import map_threads
+from grlit.runtime.compiled import map_threads
 
 # %% ../../nbs/cells/04_shapes.ipynb #6a9d1361
 BEYOND = 7  # cells left beyond an outer knot, from which to learn the tail (tuned)

@@ -13,7 +13,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Ints, Singles, blocks
 from grlit.cells.sheet import pick
-from grlit.compiled import map_threads
+from grlit.runtime.compiled import map_threads
 
 # %% ../../nbs/cells/machinery/03_shortlists.ipynb #0fdb9a66
 SHORTLIST = 24  # the most correlated columns, among which the neighbours are chosen

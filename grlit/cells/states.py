@@ -13,8 +13,8 @@ import numpy as np
 from grlit.arrays import Ints, Singles, blocks
 from grlit.cells.relations import Links
 from grlit.cells.rows import ROW_FREEDOM, T_SCALE, Prediction
-from grlit.compiled import TASK_CELLS, inline, lean_kernel, map_threads
-from grlit.lanes import (
+from grlit.runtime.compiled import TASK_CELLS, inline, lean_kernel, map_threads
+from grlit.runtime.lanes import (
     WIDTH,
     Lanes,
     any_of,

@@ -26,6 +26,8 @@ LARGEST_INTEGER = 2**53  # beyond it, float64 would change an identifier's digit
 PLACEHOLDER = re.compile(r"#.*|[-–—?.*]+|n\.?/?[ad]\.?|null|none|nil|missing|unknown|error", re.I)
 DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4}))([ T].*)?")
 LABEL = re.compile(r"0\d+|\+\d{7,}")  # a postcode, or a telephone number
+CODE = re.compile(r"[a-z]*\d+[a-z]*", re.I)  # such as 207a: if it repeats, it is no typo
+HAS_DIGIT = re.compile(r".*\d.*")
 THOUSANDS = re.compile(r"[-+−]?\d{1,3}(([,'’\s]\d{3})+([.,]\d+)?|(\.\d{3})+,\d+|(\.\d{3}){2,})")
 COMMA = re.compile(r"[-+−]?\d*,\d+")
 SIGNED = re.compile(r"[-+−]?[$€£¥]\s?-?\d[\d.,]*|[-+−]?\d[\d.,]*\s?[$€£¥%]|−\d[\d.]*")
@@ -77,10 +79,8 @@ def formatted_number(content: Content) -> str | None:
     counts, text = content.counts, content.is_text & (content.counts > 0)
     thousands, commas, signed = (content.share(p) * text for p in (THOUSANDS, COMMA, SIGNED))
     formed, total = np.maximum.reduce([thousands, commas, signed]), counts.sum()
-    if (
-        not formed.any()
-        or counts @ (text & (formed == 0)) - content.share(PLACEHOLDER).sum() > FEW_NOTES * total
-    ):
+    notes = counts @ (text & (formed == 0)) - content.share(PLACEHOLDER).sum()
+    if not formed.any() or notes > min(FEW_NOTES * total, formed.sum()):
         return None
     many = formed.sum() > min(FEW_NOTES * total, 2)
     doses = not (thousands.any() or commas.any()) and len(counts) <= MEASURED < total / 2
@@ -111,9 +111,12 @@ def holds_numbers(content: Content) -> bool:
     numbers = counts * (~content.is_text & ~np.isnan(content.numbers))
     notes = counts * text - content.share(PLACEHOLDER) * text
     few = max(FEW_NOTES * (counts @ text + numbers.sum()), 2)
-    if np.count_nonzero(numbers) > MEASURED:
-        return bool(notes.sum() <= few and np.count_nonzero(notes) < np.count_nonzero(numbers))
-    return not text.any() or bool(counts @ text <= few < numbers.sum() and notes.max() <= 1)
+    if np.count_nonzero(numbers) <= MEASURED:  # any word could be one more level
+        slips = np.array_equal(notes, content.share(HAS_DIGIT) * (notes == 1))
+        return not text.any() or bool(slips and counts @ text <= few < numbers.sum())
+    values = content.numbers[numbers > 0]
+    codes = (values == np.rint(values)).all() and (content.share(CODE) * text).max() > 1
+    return not codes and bool(notes.sum() <= few and np.count_nonzero(notes) < len(values))
 
 # %% ../../nbs/support/inputs/06_content.ipynb #12b00ee0
 def key_of(cell: Any) -> Decimal | str:

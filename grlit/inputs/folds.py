@@ -19,7 +19,7 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit
 from grlit.arrays import Ints, Seed, Split
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import Training, check_paired
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/support/inputs/04_folds.ipynb #3d67627b
 @lru_cache(maxsize=1)

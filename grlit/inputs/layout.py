@@ -27,6 +27,7 @@ from grlit.inputs.content import (
 )
 from grlit.inputs.options import TooLargeError, memory_limit
 from grlit.inputs.table import HEADER_ROWS, Table, as_table, header_advice, listing, read_cell
+from grlit.pickles.stored import record
 
 # %% ../../nbs/support/inputs/07_layout.ipynb #0387a6ab
 MOST_LEVELS = 100  # the commonest levels of a category get a dummy each; the rest share none
@@ -61,6 +62,7 @@ def _read_numbers(column: pd.Series) -> tuple[Floats, dict[int, str]]:
     return np.append(content.numbers, np.nan)[content.codes], texts
 
 # %% ../../nbs/support/inputs/07_layout.ipynb #17f99a9b
+@record("layout")
 @dataclass(frozen=True)
 class Layout:
     """Which columns of a table hold numbers and which hold categories; the others are left out."""
@@ -156,7 +158,7 @@ def _is_numeric(column: pd.Series, content: Content, label_digits: float) -> boo
 
 # %% ../../nbs/support/inputs/07_layout.ipynb #ee7cf540
 def _refuse_header(frame: pd.DataFrame, numeric: list[int]) -> None:
-    """Refuse a frame in which one early row has a word in all columns of numbers, or all but one."""
+    """Refuse a frame in which an early row has a word in nearly every column of numbers."""
     kinds, least = [dtype.kind for dtype in frame.dtypes], max(2, len(numeric) - 1)
     if len(as_text := [j for j in numeric if kinds[j] not in "biuf"]) < least:
         return

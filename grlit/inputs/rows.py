@@ -19,7 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.table import Table, as_table, listing
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #c1407582
 def varying_columns(values: Floats) -> Bools:

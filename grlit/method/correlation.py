@@ -13,11 +13,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
-from grlit.compiled import kernel, map_threads
 from grlit.inputs.options import check_square_fits
 from grlit.inputs.rows import usable_columns
 from grlit.inputs.table import Table, as_table
 from grlit.method.ranks import sort_rows
+from grlit.runtime.compiled import kernel, map_threads
 
 # %% ../../nbs/method/01_correlation.ipynb #b5dec01b
 @lru_cache(maxsize=4)

@@ -15,7 +15,6 @@ import pandas as pd
 
 from grlit.arrays import Floats, Ints, Seed, Split, TableLike
 from grlit.base import SparseLinearModel
-from grlit.compiled import own_threads
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import check_choice, check_jobs, check_number, read_penalty_factor
 from grlit.inputs.rows import Training, check_training
@@ -34,7 +33,8 @@ from grlit.method.scale import sorted_mad, sorted_qn
 from grlit.method.summary import gather, summarise
 from grlit.method.tuning import lambda_grid, tune_kappa, tune_lambda
 from grlit.method.units import Units, locate
-from grlit.notices import watched
+from grlit.runtime.compiled import own_threads
+from grlit.runtime.notices import watched
 
 SCALES = {"qn": sorted_qn, "pn": sorted_pn, "mad": sorted_mad}
 LEAST_SHARE = 1e-6  # of y's variance: a smaller one would take λ below the solver's tolerance

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grlit.arrays import Floats, Ints, Split, blocks
-from grlit.compiled import map_threads
 from grlit.method.loss import Loss, loss_of_matrix, loss_of_rows
+from grlit.runtime.compiled import map_threads
 
 # %% ../../nbs/method/machinery/02_folds.ipynb #a5387c75
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from grlit.inputs.rows import Training
 from grlit.inputs.table import listing
 from grlit.method.correlation import score_columns
 from grlit.method.units import Units
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 
 MOST_ROWS = 5000  # enough to see a gross misfit, and cheap beside the fit
 OUTLYING = 3.0  # in robust scales from the centre

@@ -13,11 +13,11 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from grlit.arrays import Floats, Ints
-from grlit.compiled import kernel
-from grlit.interrupts import checkpoint
 from grlit.method.alasso import Path
 from grlit.method.loss import Loss
-from grlit.notices import user_level
+from grlit.runtime.compiled import kernel
+from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/method/05_path.ipynb #c01cd09d
 @kernel

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from grlit.arrays import Floats, Ints, TableLike
-from grlit.compiled import kernel
 from grlit.inputs.options import check_choice
 from grlit.method.scale import reduce_columns
+from grlit.runtime.compiled import kernel
 
 # %% ../../nbs/method/options/05_pn.ipynb #6de6e191
 @kernel

@@ -9,7 +9,7 @@ __all__ = []
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints
-from grlit.compiled import kernel
+from grlit.runtime.compiled import kernel
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #3239ed90
 @kernel

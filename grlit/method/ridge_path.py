@@ -11,11 +11,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from grlit.arrays import Floats, blocks
-from grlit.compiled import kernel, map_threads
-from grlit.interrupts import checkpoint
 from grlit.method.alasso import ridge
 from grlit.method.folds import Fold
 from grlit.method.loss import Loss
+from grlit.runtime.compiled import kernel, map_threads
+from grlit.runtime.interrupts import checkpoint
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #d1fc4f2f
 @kernel

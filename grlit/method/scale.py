@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from grlit.arrays import Floats, Ints, TableLike, blocks
-from grlit.compiled import kernel
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.table import as_table
+from grlit.runtime.compiled import kernel
 
 # %% ../../nbs/method/02_scale.ipynb #00a65fe1
 QN_CONSTANT = 2.21914

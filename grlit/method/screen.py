@@ -15,7 +15,7 @@ from grlit.base import ColumnSelector
 from grlit.inputs.options import check_number
 from grlit.inputs.rows import check_training
 from grlit.method.correlation import score_columns
-from grlit.notices import watched
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/method/options/07_screen.ipynb #41cc376b
 class GRScreen(ColumnSelector):

@@ -24,8 +24,8 @@ from grlit.inputs.rows import Training, as_named_table, pair_rows, usable_column
 from grlit.inputs.table import Table, listing
 from grlit.method.halves import fit_rows
 from grlit.method.misfit import MisfitWarning
-from grlit.notices import user_level
-from grlit.workers import run_tasks
+from grlit.runtime.notices import user_level
+from grlit.runtime.workers import run_tasks
 
 # %% ../../nbs/method/10_stability.ipynb #6e84326e
 def _draw_half(n: int, groups: Ints | None, rng: np.random.Generator) -> Ints:

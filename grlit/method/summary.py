@@ -22,9 +22,11 @@ from grlit.method.loss import Loss
 from grlit.method.pairwise import PAIRWISE, repaired
 from grlit.method.units import Units
 from grlit.method.variance import default_variance, flip_variance, integrated_variance, rank_bias
-from grlit.notices import user_level
+from grlit.pickles.stored import record
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/method/09_summary.ipynb #6cac2b0d
+@record("evidence")
 @dataclass(frozen=True)
 class Evidence:
     """What a fit keeps about y and the selected columns, in that order, for its summary."""

@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, blocks
-from grlit.compiled import lean_kernel
 from grlit.refined.candidates import Candidates
 from grlit.refined.design import DETAIL, MARK, PAIR
 from grlit.refined.gibbs import Averages, sample
@@ -20,6 +19,7 @@ from grlit.refined.mixture import LEAST_NOISE, median
 from grlit.refined.prior import KEEP, make_prior
 from grlit.refined.response import Equation, Response
 from grlit.refined.working import Working, cluster_sums
+from grlit.runtime.compiled import lean_kernel
 
 # %% ../../nbs/refined/14_averaging.ipynb #0beca05f
 PLAINLY = 2.0  # χ² above 2 log p, which the best of p unrelated columns seldom reaches

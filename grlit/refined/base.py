@@ -23,7 +23,6 @@ from grlit.cells.model import Cells
 from grlit.cells.report import make_report, warn_of_drift
 from grlit.cells.reporter import CellReporter
 from grlit.cells.trends import with_trends
-from grlit.compiled import own_threads
 from grlit.inputs.folds import read_groups
 from grlit.inputs.frames import as_frame, as_polars
 from grlit.inputs.layout import Layout
@@ -37,6 +36,7 @@ from grlit.refined.predictor import FAMILIES
 from grlit.refined.rows import folds_within, merge_rows, read_weights, repeats
 from grlit.refined.search import Plan
 from grlit.refined.text import warn_of_text, warn_of_unseen
+from grlit.runtime.compiled import own_threads
 
 # %% ../../nbs/refined/machinery/09_base.ipynb #991996bd
 FOLDS = 5  # for GR-ALasso's start, where an estimator has no `cv`

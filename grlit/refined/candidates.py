@@ -15,10 +15,12 @@ import numpy as np
 from grlit.arrays import Floats, Ints, blocks
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import Sheet
-from grlit.compiled import TASK_CELLS, map_threads
+from grlit.pickles.stored import record
 from grlit.refined.design import Basis, Design
+from grlit.runtime.compiled import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/machinery/11_candidates.ipynb #7e2133a9
+@record("terms")
 @dataclass(frozen=True)
 class Terms(Basis):
     """Several bases, side by side."""

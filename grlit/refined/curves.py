@@ -15,8 +15,9 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import Sheet
-from grlit.compiled import TASK_CELLS, lean_kernel, map_threads
+from grlit.pickles.stored import record
 from grlit.refined.design import CURVE, LEVEL, LINE, Basis, Design, typed_cells
+from grlit.runtime.compiled import TASK_CELLS, lean_kernel, map_threads
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #ea4282f6
 BENDS = 4  # shapes that a column may add to its line
@@ -101,6 +102,7 @@ def learn_bends(z: Floats, trusted: Bools, knots: Floats) -> tuple[Floats, Ints]
     return shapes * np.where(shapes[:, :1] < 0, -1, 1), real.sum(axis=1).clip(0, BENDS)
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #255e69e3
+@record("splines")
 @dataclass(frozen=True)
 class Curves(Basis):
     """A line and some bends for a number, and a dummy for a level."""

@@ -37,19 +37,21 @@ def view_of(values: Floats) -> tuple[Floats, float | None]:
     ends = np.arcsinh(np.array([low, high]) / width)
     return (width * np.sinh(np.linspace(ends[0], ends[1], POINTS))).clip(low, high), width
 
-# %% ../../nbs/refined/machinery/16_describing.ipynb #18aecc9f
+# %% ../../nbs/refined/machinery/16_describing.ipynb #c154b471
 def name_curve(curve: Floats, bent: bool) -> str:
     """Name the shape of a curve, from its points in order."""
-    least = TURN * np.ptp(curve)
-    rises = np.max(curve - np.minimum.accumulate(curve)) > least
-    falls = np.max(np.maximum.accumulate(curve) - curve) > least
-    if not (rises and falls):
-        return f"{'rising' if curve[-1] > curve[0] else 'falling'} {'curve' if bent else 'line'}"
-    ends = curve[[0, -1]]
-    peak, valley = curve.max() > ends.max() + least, curve.min() < ends.min() - least
-    if peak == valley or np.abs(np.diff(curve)).sum() > 3 * np.ptp(curve):
-        return "wavy"
-    return "peaked" if peak else "U-shaped"
+    least, low, high = TURN * np.ptp(curve), curve[0], curve[0]
+    legs: list[str] = []
+    for value in curve:
+        low, high = min(low, value), max(high, value)
+        for leg, swing in [("rising", value - low), ("falling", high - value)]:
+            if swing > least and legs[-1:] != [leg]:
+                legs.append(leg)
+                low = high = value  # the next swing counts from here
+                break
+    if len(legs) > 1:
+        return "wavy" if len(legs) > 2 else "peaked" if legs[0] == "rising" else "U-shaped"
+    return f"{legs[0] if legs else 'flat'} {'curve' if bent else 'line'}"
 
 # %% ../../nbs/refined/machinery/16_describing.ipynb #40d5f71a
 @dataclass(frozen=True)

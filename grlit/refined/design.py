@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from grlit.arrays import Floats, Ints, Singles
 from grlit.cells.model import Cells
+from grlit.pickles.stored import record
 
 # %% ../../nbs/refined/08_design.ipynb #e9ba57c4
 # The families of columns. Each learns its own prior.
@@ -135,6 +136,7 @@ def typed_cells(z: Floats, cells: Cells) -> Floats:
     return np.where(cells.proba < 1, z, cells.mean)
 
 # %% ../../nbs/refined/08_design.ipynb #c98b14a9
+@record("straight lines")
 @dataclass(frozen=True)
 class Lines(OneCell):
     """The basis of a linear fit: a straight line for each of some columns, in increasing order."""

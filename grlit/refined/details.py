@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from grlit.arrays import Floats, Ints
+from grlit.pickles.stored import record
 from grlit.refined.candidates import Candidates
 from grlit.refined.design import DETAIL
 from grlit.refined.polylines import Polylines
@@ -20,7 +21,7 @@ LEAST_ROWS = 12  # fewer cannot show a bump of one noise SD
 PIECES = 64, 32, 16, 8  # the resolutions on offer
 FEWEST = 6  # pieces: the bends can draw anything coarser
 BUMP, STEP = 4.0, 10.0  # the χ² that each must reach; a step's place was searched for (tuned)
-STEPS, DETAILED = 16, 4  # a search offers at most so many steps, to each of so many columns
+MOST_STEPS, DETAILED = 16, 4  # a search offers at most so many steps, to each of so many columns
 FALSE_OFFERS = 0.1  # the expected number of columns that pass the test by chance
 
 
@@ -49,7 +50,7 @@ def best_steps(values: Floats, sums: Floats, noise: float) -> list[Floats]:
     """Return the steps that binary segmentation finds."""
     passed = np.hstack([np.zeros((4, 1)), sums.cumsum(axis=1)])
     cuts, places = np.array([0, len(values)]), np.arange(1, len(values))
-    for _ in range(STEPS):
+    for _ in range(MOST_STEPS):
         after = np.searchsorted(cuts, places, "right")
         left = passed[:, places] - passed[:, cuts[after - 1]]
         right = passed[:, cuts[after]] - passed[:, places]
@@ -63,6 +64,7 @@ def best_steps(values: Floats, sums: Floats, noise: float) -> list[Floats]:
     return [np.array([values[t - 1 : t + 1], [0, 1]]) for t in cuts[1:-1]]
 
 # %% ../../nbs/refined/terms/04_details.ipynb #79f20be8
+@record("details")
 class Details(Polylines):
     """Bumps and steps."""
 

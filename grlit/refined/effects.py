@@ -16,7 +16,6 @@ from grlit.arrays import Bools, Floats, TableLike
 from grlit.inputs.layout import Layout, find_layout
 from grlit.inputs.options import check_choice
 from grlit.inputs.rows import Training
-from grlit.notices import watched
 from grlit.refined.averaging import CUT
 from grlit.refined.base import CellwiseModel
 from grlit.refined.describing import Describer, with_ends
@@ -24,6 +23,7 @@ from grlit.refined.design import add_up
 from grlit.refined.fitting import Fit
 from grlit.refined.keeping import right_rows
 from grlit.refined.search import FlexiblePlan, Plan
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/refined/machinery/12_effects.ipynb #04645245
 LONG = 33  # levels: from so many they are pooled. Hours and days of the month keep their dummies

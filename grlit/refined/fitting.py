@@ -14,7 +14,6 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints, Split
 from grlit.cells.knowledge import Knowledge
 from grlit.cells.learning import Learner, learning_rows
-from grlit.notices import report
 from grlit.refined.averaging import CUT, control_fdr, project, sparsify
 from grlit.refined.candidates import Candidates
 from grlit.refined.gibbs import Averages
@@ -25,6 +24,7 @@ from grlit.refined.rounds import FINAL_SCANS, Regression, learn_together
 from grlit.refined.search import Plan
 from grlit.refined.uncertainty import sandwich
 from grlit.refined.working import Working
+from grlit.runtime.notices import report
 
 # %% ../../nbs/refined/machinery/07_fitting.ipynb #1a9028ef
 @dataclass(frozen=True)

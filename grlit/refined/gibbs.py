@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import Floats, Ints, Singles, blocks
-from grlit.compiled import inline, lean_kernel
-from grlit.lanes import load
 from grlit.refined.prior import KEEP, MIRROR, STATES, WIDE, Prior, draw, weigh_states
+from grlit.runtime.compiled import inline, lean_kernel
+from grlit.runtime.lanes import load
 
 # %% ../../nbs/refined/machinery/04_gibbs.ipynb #721255ac
 CROWDING = 4.0  # log odds against a column, times the share of rows spent: no fit may saturate

@@ -20,13 +20,13 @@ from grlit.inputs.rows import Training
 from grlit.inputs.table import Table, as_table
 from grlit.method.summary import interval_table
 from grlit.method.ties import weighted_median
-from grlit.notices import watched
 from grlit.refined.averaging import design_effects
 from grlit.refined.base import CellwiseModel
 from grlit.refined.design import Design
 from grlit.refined.fitting import Fit
 from grlit.refined.search import Plan
 from grlit.refined.uncertainty import alternatives
+from grlit.runtime.notices import watched
 
 # %% ../../nbs/refined/machinery/10_linear.ipynb #d6af1f1f
 RATIOS = {"log": "ratio", "logit": "odds_ratio"}  # what the exponential of a coefficient is called

@@ -13,9 +13,11 @@ import numpy as np
 from grlit.arrays import Floats, Ints, Singles
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import FARTHEST, Sheet
+from grlit.pickles.stored import record
 from grlit.refined.design import MARK, Design, OneCell
 
 # %% ../../nbs/refined/terms/03_marks.ipynb #54bf7d6e
+@record("marks")
 @dataclass(frozen=True)
 class Marks(OneCell):
     """Dummies for cells that were typed as a certain value, or left empty."""

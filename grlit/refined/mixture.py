@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grlit.arrays import Floats, blocks
-from grlit.compiled import inline, lean_kernel, map_threads
 from grlit.refined.design import Design
 from grlit.refined.response import Equation, Response
+from grlit.runtime.compiled import inline, lean_kernel, map_threads
 
 # %% ../../nbs/refined/10_mixture.ipynb #449cd6d0
 DOUBTFUL = 4  # in each row, every subset of this many cells is tried as the wrong ones

@@ -13,6 +13,7 @@ import numpy as np
 
 from grlit.arrays import Floats, Ints, Singles
 from grlit.cells.model import Cells
+from grlit.pickles.stored import record
 from grlit.refined.candidates import Candidates, Terms
 from grlit.refined.design import LEVEL, LINE, NO_COLUMN, PAIR, Basis, Design, add_up
 from grlit.refined.polylines import scores_of
@@ -21,6 +22,7 @@ from grlit.refined.response import Rows
 from grlit.refined.working import correlations
 
 # %% ../../nbs/refined/terms/05_pairs.ipynb #8d64ebb0
+@record("pairs")
 @dataclass(frozen=True)
 class Pairs(Basis):
     """Products of two factors, each of which is a centred sum of one column's terms."""

@@ -14,6 +14,7 @@ import numpy as np
 from grlit.arrays import Floats, Ints
 from grlit.cells.laws import Laws
 from grlit.cells.model import Cells
+from grlit.pickles.stored import record
 from grlit.refined.design import LINE, Design, OneCell, typed_cells
 
 # %% ../../nbs/refined/terms/02_polylines.ipynb #d45dfa34
@@ -37,9 +38,10 @@ class Polylines(OneCell):
         return self.as_design(typed, (below + above) / 2 - typed, (above - below) / 2, cells)
 
 # %% ../../nbs/refined/terms/02_polylines.ipynb #c93137da
-SKEWED = 0.97  # a column whose knots correlate less than this with their scores (tuned)
+STRAIGHT_SCORES = 0.97  # a column is skewed if its knots and scores correlate less (tuned)
 
 
+@record("scores")
 class Scores(Polylines):
     """The normal scores of some columns. They share the prior of the lines."""
 
@@ -55,5 +57,5 @@ def scores_of(laws: Laws, columns: Ints) -> Scores:
 def skewed_columns(laws: Laws, columns: Ints) -> Ints:
     """Return those of some columns whose scores differ plainly from a line."""
     x, s = (a[columns] - a[columns].mean(axis=1, keepdims=True) for a in (laws.knots, laws.scores))
-    bent = np.vecdot(x, s) ** 2 < SKEWED**2 * np.vecdot(x, x) * np.vecdot(s, s)
+    bent = np.vecdot(x, s) ** 2 < STRAIGHT_SCORES**2 * np.vecdot(x, x) * np.vecdot(s, s)
     return columns[bent & np.isnan(laws.levels[columns, 0])]

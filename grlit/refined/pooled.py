@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from grlit.arrays import Floats, Ints, Singles, blocks
 from grlit.cells.model import Cells
+from grlit.pickles.stored import record
 from grlit.refined.candidates import Candidates, Terms
 from grlit.refined.design import LEVEL, LINE, NO_COLUMN, POOLED, Basis, Design, OneCell
 
@@ -55,6 +56,7 @@ def best_ratio(lengths: Floats, squares: Floats, rest: float, rows: float) -> fl
     )
 
 # %% ../../nbs/refined/terms/06_pooled.ipynb #00b30992
+@record("levels")
 @dataclass(frozen=True)
 class Levels(OneCell):
     """One column that holds an effect for each level of a long category."""

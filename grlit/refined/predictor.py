@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 from grlit.arrays import Floats
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.start import COMMON, COMMON_CELLS
+from grlit.pickles.stored import record
 from grlit.refined.amounts import Amount
 from grlit.refined.binary import YesOrNo
 from grlit.refined.design import Basis, Design
@@ -49,6 +50,7 @@ def error_quantile(errors: Floats, share: float) -> float:
     return middle + (errors[-1] - middle) * stdtrit(4, share) / min(stdtrit(4, shares[0]), -0.1)
 
 # %% ../../nbs/refined/16_predictor.ipynb #0080bf8b
+@record("predictor")
 @dataclass(frozen=True)
 class Predictor:
     """All that predicting takes. Its arrays follow the basis's design, in standardised units."""

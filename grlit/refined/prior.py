@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import Floats, Ints, Singles
-from grlit.compiled import inline
-from grlit.lanes import WIDTH, Lanes, exp, highest, load, maximum, sqrt, store, total, where
+from grlit.runtime.compiled import inline
+from grlit.runtime.lanes import WIDTH, Lanes, exp, highest, load, maximum, sqrt, store, total, where
 
 # %% ../../nbs/refined/machinery/03_prior.ipynb #d76c08e7
 SMALLEST = 3.0  # standard errors: a smaller effect cannot be told from none (tuned)

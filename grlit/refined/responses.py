@@ -19,9 +19,9 @@ from grlit.base import Regressor
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.rows import check_paired
 from grlit.inputs.table import Table, listing
-from grlit.notices import user_level
 from grlit.refined.base import CellwiseModel
 from grlit.refined.predictor import FAMILIES
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/machinery/13_responses.ipynb #fb796c13
 RUNAWAY = 10.0  # times the largest right y: such a prediction rests on the formula alone

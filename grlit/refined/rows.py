@@ -17,7 +17,7 @@ from grlit.arrays import Floats, Ints, Seed, Split, TableLike, blocks
 from grlit.inputs.folds import make_folds
 from grlit.inputs.rows import Training, check_paired
 from grlit.inputs.table import as_table, listing
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/machinery/05_rows.ipynb #ebc650fb
 MANY_REPEATS = 20  # of the average row: such weights come from a survey more often than not

@@ -15,7 +15,7 @@ from grlit.arrays import Bools, Floats
 from grlit.cells.report import ALARM_CELLS, ALARM_SHARE
 from grlit.inputs.layout import MOST_LEVELS, Layout
 from grlit.inputs.table import listing
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/machinery/08_text.ipynb #4c590421
 MEASURE = r"^\s*[-+]?\d[\d.,]*\s*([^\d\s.,]\D*)$"  # a number, then its unit

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
-from grlit.compiled import TASK_CELLS, map_threads
 from grlit.refined.candidates import Candidates
 from grlit.refined.design import LEVEL
 from grlit.refined.mixture import LEAST_NOISE
 from grlit.refined.response import Equation, Response, Rows
+from grlit.runtime.compiled import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/13_working.ipynb #02997f1b
 POOL = 150  # inactive columns that the sampler sees: those that explain most of y or its residual

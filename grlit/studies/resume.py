@@ -14,7 +14,7 @@ from pathlib import Path
 
 import grlit
 from grlit.inputs.table import listing
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 from grlit.studies.results import Row
 from grlit.studies.settings import Settings, shorten
 

@@ -24,17 +24,17 @@ from sklearn.utils.parallel import delayed
 from tqdm import tqdm
 
 import grlit
-from grlit.compiled import one_blas_thread
 from grlit.inputs.options import check_choice, check_jobs, check_number
-from grlit.interrupts import raise_interrupt
-from grlit.notices import user_level
+from grlit.runtime.compiled import one_blas_thread
+from grlit.runtime.interrupts import raise_interrupt
+from grlit.runtime.notices import user_level
+from grlit.runtime.workers import run_tasks
 from grlit.studies.measures import MEASURES, measure
 from grlit.studies.results import KEY, Key, Row, as_frame, key_of
 from grlit.studies.resume import is_machine_error, warn_of_changes
 from grlit.studies.scenarios import Scenario, read_scenarios, stream
 from grlit.studies.settings import seeded_copy, settings_of
 from grlit.studies.writing import ResultsFile
-from grlit.workers import run_tasks
 
 # %% ../../nbs/studies/runner/05_run.ipynb #3fbff621
 def _fit_one(name: str, estimator: Any, scenario: Scenario, replicate: int, seed: int) -> Row:

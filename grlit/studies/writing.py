@@ -16,7 +16,7 @@ from pathlib import Path
 from tempfile import mkstemp
 from typing import IO
 
-from grlit.notices import user_level
+from grlit.runtime.notices import user_level
 from grlit.studies.results import HEADER, PACKED, Key, Row, distinct, encode, key_of, parse
 from grlit.studies.resume import is_result, refuse_others
 from grlit.studies.settings import Settings

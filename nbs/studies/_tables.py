@@ -16,7 +16,8 @@ from grlit.datasets import contaminate
 HERE = Path(__file__).parent
 TABLES = pd.read_csv(HERE / "real_tables.csv", index_col="table", keep_default_na=False)
 KNOWN = ["decimal", "unit", "sign", "code", "zero", "other column", "other row", "shift"]
-KINDS = {"development": KNOWN, "held out": [*KNOWN, "swapped digits", "doubled digit"]}
+LATER = [*KNOWN, "swapped digits", "doubled digit"]
+KINDS = {"development": KNOWN, "validation": LATER, "held out": LATER}
 RARE = 0.003  # of the cells: about the share of real mistakes in the published tables
 MOVED = 0.02  # of the sum of a column's absolute values
 

@@ -14,7 +14,7 @@ from sklearn.base import clone
 
 from estimators import each
 from freeze import answers
-from grlit.stored import FORMAT
+from grlit.pickles.stored import FORMAT
 
 HERE = Path(__file__).parent
 
