@@ -13,7 +13,7 @@ import numpy as np
 from grlit.arrays import Floats
 from grlit.runtime.compiled import kernel
 
-C_BREAKDOWN = 1.54764  # the width, in standard deviations, at which normal errors average ρ = 0.5
+C_BREAKDOWN = 1.54764  # the width, in standard deviations, at which normal errors average ℓ = 0.5
 C_EFFICIENT = 4.685061  # the width at which the fit is 95% as efficient as least squares
 EXACT = 1e-9  # the scale of an exact fit to a standardised response
 

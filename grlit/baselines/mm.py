@@ -96,9 +96,9 @@ class MMRegression(LinearModel):
     r"""MM regression: 50% breakdown point against wrong rows, and 95% efficiency.
 
     An S-estimate from 500 random starts gives the residual scale :math:`\hat\sigma`. From there,
-    as in R's ``lmrob``, an M-step on the bisquare loss :math:`\rho` minimises
+    as in R's ``lmrob``, an M-step on the bisquare loss :math:`\ell` minimises
 
-    .. math:: \sum_i \rho\Bigl(\frac{y_i - b_0 - x_i^\top b}{4.685\, \hat\sigma}\Bigr).
+    .. math:: \sum_i \ell\Bigl(\frac{y_i - b_0 - x_i^\top b}{4.685\, \hat\sigma}\Bigr).
 
     A column that is a linear combination of earlier ones gets coefficient 0. Missing and infinite
     cells are refused. After an empty selection, as in

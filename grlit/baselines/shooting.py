@@ -24,7 +24,7 @@ from grlit.runtime.compiled import kernel
 from grlit.runtime.interrupts import checkpoint
 from grlit.runtime.notices import watched
 
-WIDTH = 3.42  # of the bisquare, in standard deviations: normal errors then average ρ = 0.2
+WIDTH = 3.42  # of the bisquare, in standard deviations: normal errors then average ℓ = 0.2
 EMPTY = 1e12  # a penalty that no slope survives
 PAIRS = 2**19  # Kendall's correlation looks at all pairs of rows, up to this many
 

@@ -101,7 +101,7 @@ class Columns:
         return odds
 
     def feature(self, z: Singles, u: Singles, j: Any) -> Singles:
-        """Return the features v of some values of the columns j, whose scores are u."""
+        """Return the features of some values of the columns j, whose scores are u."""
         links, columns = self.links, self.columns[j]
         for scale in set(links.scales[self.columns].tolist()) - {SCORES}:
             u = np.where(links.scales[columns] == scale, to_scale(z, self.laws, j, scale)[0], u)

@@ -18,7 +18,7 @@ from grlit.cells.laws import to_score
 from grlit.cells.rows import Prediction
 
 # %% ../../nbs/cells/10_posterior.ipynb #09161dd4
-NAMED = 0.7  # a kind is named, and a slip undone, if it holds this share of a cell's W
+NAMED = 0.7  # a kind is named, and a slip undone, if it holds this share of a cell's M
 FOR_ROW, FOR_COLUMN, FOR_BOUNDS = -1, -2, -3  # stand for the kind of a cell that has none by name
 REACH = 4.0  # SDs from the prediction: within these, an undone value is evidence on a habit
 
@@ -33,7 +33,7 @@ class Posterior:
 
     @cached_property
     def wrong(self) -> Singles:
-        """W, the sum over all kinds of their odds times their density."""
+        """M, the sum over all kinds of their odds times their density."""
         return self.cells.wrong + self.cells.total(self.slips, self.slips.density)
 
     @cached_property

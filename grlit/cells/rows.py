@@ -20,7 +20,7 @@ ROW_FREEDOM = 5.0  # the row's features are jointly t₅, so unusual neighbours 
 
 
 def support(v: Any, mean: Any, var: Any) -> Any:
-    """Return L: how much likelier a right v is with this prediction than without one."""
+    """Return L: how much likelier a right feature is with this prediction than without one."""
     ratio = (T_SCALE + v * v) / (T_SCALE + (v - mean) ** 2 / var)
     return ratio * ratio * ratio / np.sqrt(var)
 
