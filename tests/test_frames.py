@@ -108,6 +108,12 @@ def test_identifiers_and_dates_are_left_out_by_name(cls, table):
     np.testing.assert_allclose(said(model, more), said(cls().fit(X, y), X), atol=1e-9)
 
 
+def test_a_declared_category_may_hold_any_objects_but_dates():
+    quarters = pd.period_range("2020Q1", periods=4, freq="Q").repeat(25)
+    X = pd.DataFrame({"quarter": quarters, "day": quarters.to_timestamp()}).astype("category")
+    assert find_layout(X).categories.tolist() == [0] and find_layout(X).others.tolist() == [1]
+
+
 def test_the_papers_estimator_names_a_column_of_uuids(table):
     with pytest.raises(ValueError, match=r"'key'.*drop"):
         GRALasso().fit(table[0].assign(key=KEPT["UUIDs"]), table[1])

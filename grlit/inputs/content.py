@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/support/inputs/06_content.ipynb #d27a77ef
 import re
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal, InvalidOperation
 from enum import Enum
 from numbers import Real
@@ -42,17 +43,19 @@ class Content:
     counts: Floats  # of the rows that hold each
     numbers: Floats  # NaN for a blank, and infinity for text
     is_text: Bools
+    is_strange: bool  # whether most are neither numbers nor text nor intervals, as UUIDs are
 
     def share(self, pattern: re.Pattern[str]) -> Floats:
         """Return the counts of the cells that are text of some form, and 0 for the others."""
         found = [
-            isinstance(cell, str) and bool(pattern.fullmatch(cell.strip())) for cell in self.cells
+            isinstance(cell, str | date) and bool(pattern.fullmatch(str(cell).strip()))
+            for cell in self.cells
         ]
         return self.counts * found
 
 # %% ../../nbs/support/inputs/06_content.ipynb #f267d86e
 def content_of(column: pd.Series, counts: Floats | None = None) -> Content | None:
-    """List a column's distinct cells, or return None if they are no numbers, text or intervals."""
+    """List a column's distinct cells, or return None for dates and for lists."""
     if column.dtype.kind in "mM":
         return None
     try:
@@ -61,17 +64,14 @@ def content_of(column: pd.Series, counts: Floats | None = None) -> Content | Non
         return None
     cells, known = distinct.tolist(), (str, bytes, Real, Decimal, np.bool_, pd.Interval)
     strange = [isinstance(cell, Enum) or not isinstance(cell, known) for cell in cells]
-    if 2 * sum(strange) > len(cells):
-        return None
     read = [
         None if odd or isinstance(cell, pd.Interval) else read_cell(cell)
         for cell, odd in zip(cells, strange, strict=True)
     ]
     numbers = np.array([np.inf if number is None else number for number in read], float)
     sizes = np.bincount(codes + 1, counts, len(cells) + 1)[1:].astype(float)
-    return Content(
-        codes, cells, sizes, numbers, np.array([number is None for number in read], bool)
-    )
+    is_text = np.array([number is None for number in read], bool)
+    return Content(codes, cells, sizes, numbers, is_text, 2 * sum(strange) > len(cells))
 
 # %% ../../nbs/support/inputs/06_content.ipynb #07cf00e9
 def formatted_number(content: Content) -> str | None:

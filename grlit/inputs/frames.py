@@ -39,8 +39,9 @@ def foreign_frame(X: TableLike) -> pd.DataFrame | None:
     if library == "pyarrow" and hasattr(X, "to_pandas"):
         frame = pd.DataFrame(X.to_pandas(integer_object_nulls=True))
         for j in np.flatnonzero(frame.dtypes == "object"):
-            if pd.api.types.infer_dtype(frame.iloc[:, j]) == "integer":
-                frame.isetitem(j, pd.array(frame.iloc[:, j].tolist()))
+            if pd.api.types.infer_dtype(column := frame.iloc[:, j]) == "integer":
+                dtype = "Int64" if column.dropna().max() < 2**63 else "UInt64"
+                frame.isetitem(j, pd.array(column.tolist(), dtype))
         return frame
     return pd.DataFrame(X) if isinstance(X, np.ndarray) and X.dtype.names else None
 

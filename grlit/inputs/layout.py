@@ -49,7 +49,7 @@ def _read_numbers(column: pd.Series) -> tuple[Floats, dict[int, str]]:
     """Return a column's numbers, and by row any stray text, which is infinite among those."""
     if column.dtype.kind in "biufc":
         return as_table(column.to_frame()).values[:, 0], {}
-    if (content := content_of(column)) is None:
+    if (content := content_of(column)) is None or content.is_strange:
         raise ValueError(
             f"Column {listing([column.name])} held numbers in training, and now holds dates or "
             "other objects. Convert it as you did then."
@@ -149,8 +149,6 @@ def _levels(content: Content, gaps: float, most: float, coded_from: float) -> li
 # %% ../../nbs/support/inputs/07_layout.ipynb #b04e8ad0
 def _is_numeric(column: pd.Series, content: Content, label_digits: float) -> bool:
     """Say whether a column is meant as numbers."""
-    if str(column.dtype).startswith(("category", "dictionary")):
-        return False
     if not content.is_text.all() and are_labels(content, label_digits):
         return False
     _refuse_formats(column, content)
@@ -198,9 +196,14 @@ def find_layout(
             kind in "iu" and not (column.astype(float).abs() > LARGEST_INTEGER).any()
         ):
             numeric.append(j)
-        elif (content := content_of(column, counts)) is None:
             continue
-        elif _is_numeric(column, content, label_digits):
+        declared, content = (
+            str(column.dtype).startswith(("category", "dictionary")),
+            content_of(column, counts),
+        )
+        if content is None or (content.is_strange and not declared):
+            continue
+        if not declared and _is_numeric(column, content, label_digits):
             numeric.append(j)
         elif levels := _levels(content, filled @ (content.codes < 0), most_levels, coded_from):
             found[j] = levels

@@ -7,6 +7,7 @@ __all__ = ['highlight_cells']
 
 # %% ../../nbs/support/plots/06_highlight.ipynb #c7371e70
 from contextlib import ExitStack
+from copy import copy
 from datetime import datetime
 from decimal import Decimal
 from html import escape
@@ -39,12 +40,14 @@ def _for_excel(value: Any) -> Any:
     return str(value) if too_long or (isinstance(value, datetime) and value.tzinfo) else value
 
 
-def _labels_for_excel(labels: pd.Index) -> pd.Index:
-    """Do the same to the labels of rows or columns."""
-    levels = [[_for_excel(v) for v in labels.get_level_values(k)] for k in range(labels.nlevels)]
-    if isinstance(labels, pd.MultiIndex):
-        return pd.MultiIndex.from_arrays(levels, names=labels.names)
-    return pd.Index(levels[0], dtype=object, name=labels.name, tupleize_cols=False)
+def _frame_for_excel(frame: pd.DataFrame) -> pd.DataFrame:
+    """Do that to a frame's cells and labels, and keep the type of each column that needs none."""
+    frame = frame.rename(index=_for_excel, columns=_for_excel)
+    for j in [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "bf"]:
+        cells = frame.iloc[:, j].tolist()
+        if any(_for_excel(cell) is not cell for cell in cells):
+            frame.isetitem(j, pd.Series(map(_for_excel, cells), dtype=object).to_numpy())
+    return frame
 
 # %% ../../nbs/support/plots/06_highlight.ipynb #98f9d8bd
 class TextStyler(Styler):
@@ -72,13 +75,10 @@ class TextStyler(Styler):
                 sheet.add_write_handler(str, type(sheet).write_string)
             elif writer.engine == "openpyxl" and sheet is not None:
                 earlier = {(cell, cell.value) for cell in _formula_cells(sheet)}
-            cells = [[_for_excel(v) for v in row] for row in self.data.astype(object).to_numpy()]
-            exact = pd.DataFrame(cells, *map(_labels_for_excel, self.data.axes), dtype=object)
-            plain, styles = Styler(exact), self._compute().ctx
-            css = np.full(exact.shape, "", object)
-            for at, own in styles.items():
-                css[at] = ";".join(f"{name}:{value}" for name, value in own)
-            plain.apply(lambda _: css, axis=None).to_excel(writer, sheet_name=sheet_name, **options)
+            exact = copy(self)
+            exact.data = _frame_for_excel(self.data)
+            exact.index, exact.columns = exact.data.axes
+            Styler.to_excel(exact, writer, sheet_name=sheet_name, **options)
             if writer.engine == "openpyxl":
                 for cell in _formula_cells(writer.sheets[sheet_name]):
                     if (cell, cell.value) not in earlier:

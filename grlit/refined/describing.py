@@ -130,6 +130,7 @@ def with_ends(describer: Describer, selected: Bools) -> Predictor:
     predictor, model, (first, *others) = describer.predictor, describer.cells, describer.terms.parts
     curves = cast(Curves, first)
     onward, lines = np.zeros((len(curves.columns), 2)), np.flatnonzero(curves.family == LINE)
+    lines = lines[:0] if predictor.link == "log" else lines
     for line, column in zip(lines, curves.reads[lines, 0], strict=True):
         if selected[j := describer.layout.source[column]]:
             z = curves.curves["knots"][k := np.searchsorted(curves.columns, column), [0, 2, -3, -1]]

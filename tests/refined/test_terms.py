@@ -114,6 +114,12 @@ def test_a_line_runs_on_for_a_believed_cell(seed):
     assert believed == pytest.approx(3 * new[0, 0], rel=0.02) and wrong < believed
 
 
+def test_with_a_log_link_no_line_runs_away():
+    x = np.random.default_rng(0).uniform(0, 2, (300, 1))
+    model = AdditiveGRALasso(link="log").fit(x, np.random.default_rng(1).poisson(np.exp(x[:, 0])))
+    assert model.predict([[50.0]], clean=False) < 2 * np.exp(2)
+
+
 @pytest.mark.parametrize(("value", "name"), [(np.nan, "gaps"), (-999, "-999"), (0, "0")])
 def test_a_gap_a_code_and_a_zero_have_effects(value, name):
     rng = np.random.default_rng(0)
