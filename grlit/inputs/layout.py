@@ -147,8 +147,15 @@ def _levels(content: Content, gaps: float, most: float, coded_from: float) -> li
     return [content.cells[k] for k in seen] + [None] * int(gaps > 1)
 
 # %% ../../nbs/support/inputs/07_layout.ipynb #b04e8ad0
-def _is_numeric(column: pd.Series, content: Content, label_digits: float) -> bool:
-    """Say whether a column is meant as numbers."""
+def _is_typed_as_numbers(column: pd.Series) -> bool:
+    """Say whether a column has a numeric type, and no integer that a float would round."""
+    if column.dtype.kind in "iu":
+        return not (column.astype(float).abs() >= LARGEST_INTEGER).any()
+    return column.dtype.kind in "bfc"
+
+
+def _reads_as_numbers(column: pd.Series, content: Content, label_digits: float) -> bool:
+    """Say whether any other column is meant as numbers."""
     if not content.is_text.all() and are_labels(content, label_digits):
         return False
     _refuse_formats(column, content)
@@ -176,7 +183,7 @@ def _refuse_size(layout: Layout, rows: int) -> None:
             f"rows, and the limit here is {limit:,}. Keep fewer columns, or merge rare levels."
         )
 
-# %% ../../nbs/support/inputs/07_layout.ipynb #f761e874
+# %% ../../nbs/support/inputs/07_layout.ipynb #8bc4f009
 def find_layout(
     frame: pd.DataFrame,
     counts: Floats | None = None,
@@ -191,19 +198,14 @@ def find_layout(
     counts = np.ones(len(frame)) if counts is None else counts
     filled, numeric, found = counts * frame.notna().any(axis=1).to_numpy(), [], {}
     for j, (_, column) in enumerate(frame.items()):
-        kind = column.dtype.kind
-        if kind in "bfc" or (
-            kind in "iu" and not (column.astype(float).abs() > LARGEST_INTEGER).any()
-        ):
+        if _is_typed_as_numbers(column):
             numeric.append(j)
             continue
-        declared, content = (
-            str(column.dtype).startswith(("category", "dictionary")),
-            content_of(column, counts),
-        )
+        declared = str(column.dtype).startswith(("category", "dictionary"))
+        content = content_of(column, counts)
         if content is None or (content.is_strange and not declared):
             continue
-        if not declared and _is_numeric(column, content, label_digits):
+        if not declared and _reads_as_numbers(column, content, label_digits):
             numeric.append(j)
         elif levels := _levels(content, filled @ (content.codes < 0), most_levels, coded_from):
             found[j] = levels
