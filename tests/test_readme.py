@@ -25,7 +25,7 @@ def test_the_real_tables():
     errors = errors.loc[sets.index[sets == "held out"], ["none", "training", "all"]]
     ratios = errors.div(errors.none.xs("Lasso", level="method"), axis=0, level="table")
     means, rows = np.exp(np.log(ratios).groupby("method").mean()), rows_under("| in all rows |")
-    assert len(rows) == 6
+    assert len(rows) == 7
     for name, *figures in rows:
         assert figures == [f"{value:.2f}" for value in means.loc[name]], name
 
