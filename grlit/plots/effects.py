@@ -205,7 +205,8 @@ def plot_effects(
 
     A suspect cell is a red cross at its suggested value. Rows
     whose response is probably wrong are left out. With a log link, and for a classifier, the effect
-    is a ratio to the average row's mean or odds, and ticks along the bottom mark the rows.
+    is a ratio to the average row's mean or odds, and ticks along the bottom mark the rows,
+    in the place of dots and crosses.
 
     Parameters
     ----------

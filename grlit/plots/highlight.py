@@ -93,7 +93,7 @@ def _as_html(value: Any) -> str:
 def highlight_cells(
     model: Any, X: TableLike, *, threshold: float = 0.5, only_listed: bool = False
 ) -> Styler:
-    """Colour the wrong cells of a table: red if too high, and blue if too low.
+    """Colour the wrong cells of a table: red if too high or no number, and blue if too low.
 
     Show the result in a notebook, or save it with ``.to_html(path)`` or ``.to_excel(path)``, which
     needs openpyxl or XlsxWriter. Labels and text stay text in both. A workbook holds as text
@@ -101,7 +101,7 @@ def highlight_cells(
 
     Parameters
     ----------
-    model : CellCleaner, RefinedGRALasso or AdditiveGRALasso
+    model : CellCleaner, RefinedGRALasso, AdditiveGRALasso or one of their classifiers
         A fitted model.
     X : array-like or DataFrame
         The whole training table, or any other rows, which are then judged as new ones.

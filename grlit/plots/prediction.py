@@ -41,7 +41,8 @@ def _cell_label(model: Any, table: Table, design: Design, j: int) -> tuple[str, 
 def plot_prediction(model: Any, row: TableLike, *, top: int = 10, ax: Axes | None = None) -> Axes:
     """Show what each column adds to the prediction of one row.
 
-    A cell that was repaired or filled in is red, and its label gives the value that was used.
+    A cell that was repaired or filled in is red, and its label gives the value that was used:
+    the expected true one, which is not rounded as the suggestion of `outliers` is.
 
     Parameters
     ----------
@@ -71,8 +72,8 @@ def plot_prediction(model: Any, row: TableLike, *, top: int = 10, ax: Axes | Non
     >>> from grlit.plots import plot_prediction
     >>> X, y = load_boston(raw=True)
     >>> ax = plot_prediction(AdditiveGRALasso().fit(X, y), X.head(1).assign(rm=65.75))
-    >>> [label.get_text() for label in ax.get_yticklabels() if "→" in label.get_text()]
-    ['rm: 65.75 → 6.575']
+    >>> [t.get_text()[:15] for t in ax.get_yticklabels() if "→" in t.get_text()]
+    ['rm: 65.75 → 6.5']
     """
     if not isinstance(model, CellwiseModel):
         raise TypeError(
@@ -80,6 +81,8 @@ def plot_prediction(model: Any, row: TableLike, *, top: int = 10, ax: Axes | Non
             f"classifiers, not a {type(model).__name__}. For a pipeline, pass its step."
         )
     check_number("top", top, 1)
+    if not np.ndim(row):
+        raise ValueError(f"row must be the row itself, such as X.loc[{row!r}], and not its label.")
     table = model._read_rows([row] if np.ndim(row) == 1 and not isinstance(row, pd.Series) else row)
     if len(table.values) != 1:
         raise ValueError(f"row must be one row, such as X.iloc[0], but has {len(table.values):,}.")
@@ -91,8 +94,10 @@ def plot_prediction(model: Any, row: TableLike, *, top: int = 10, ax: Axes | Non
     names = table.names if model._columns is None else model._columns
     labels = [f"{names[j]}: {cells[j][0]}" for j in shown] + ["all other columns"]
     sizes = np.append(effects[shown], np.delete(effects, shown).sum())
+    if shown and not sizes[-1]:
+        labels, sizes = labels[:-1], sizes[:-1]
 
-    ax = axes_or_new(ax, (6, 1.1 + 0.3 * len(labels)))
+    ax = axes_or_new(ax, (6, 1.3 + 0.3 * len(labels)))
     colours = [RED if cells[j][1] else BLUE for j in shown] + [GREY]
     ax.bar_label(
         ax.barh(range(len(labels)), sizes, color=colours), fmt="%+.3g", padding=2, fontsize=8
@@ -108,5 +113,7 @@ def plot_prediction(model: Any, row: TableLike, *, top: int = 10, ax: Axes | Non
     )
     here, usual = (predictor.family.mean(own).item() for own in (fit, fit - effects.sum()))
     title = f"Probability of {what}" if hasattr(model, "classes_") else "Prediction"
-    ax.set_title(f"{title}: {here:.4g}, against {usual:.4g} for an average row", **LITERAL)
+    ax.set_title(
+        f"{title}: {here:.4g}\n(an average row: {usual:.4g})", fontsize="medium", **LITERAL
+    )
     return ax

@@ -209,8 +209,8 @@ class CellwiseModel(ColumnSelector, CellReporter):
             List the cells whose probability of being wrong exceeds this. Missing cells are not
             listed.
         X : array-like or DataFrame, optional
-            New rows to judge, from their own cells alone. By default the training table, where y
-            helps to judge.
+            New rows to judge, from their own cells alone. By default the training table, where a
+            measured y helps to judge.
         response : bool, default False
             List the wrong responses of the training rows too, under the name that y had, or "y".
 

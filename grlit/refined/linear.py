@@ -177,6 +177,9 @@ class LinearTerms(CellwiseModel):
             matters, and ``alternatives`` names the other columns that would fit about as well
             in its place. With a log link, ``ratio``, ``ratio_lower`` and ``ratio_upper`` are the
             factor on the mean for one unit more. A classifier has ``odds_ratio`` likewise.
+
+            The levels of a selected category are not shrunk: their estimates and intervals take
+            its selection as given, and their ``probability`` is that of the whole category.
         """
         terms, used = self.terms_, np.flatnonzero(self.coef_)
         numbers = self.coef_[used], self._estimate, self._error

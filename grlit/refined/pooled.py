@@ -48,7 +48,7 @@ RATIOS = np.geomspace(1e-3, 1e4, 36)  # of θ d, for a direction of average leng
 
 
 def best_ratio(lengths: Floats, squares: Floats, rest: float, rows: float) -> float:
-    """Return θ, from each direction's d and c², from S₀ and from n."""
+    """Return θ, from each direction's d and c², from Q and from n."""
     factors = 1 + np.outer(RATIOS / lengths.mean(), lengths)
     left = max(rest, 0) + (squares / factors).sum(axis=1) + 1e-300
     return float(

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import toeplitz
 
 from grlit import DDC
-from grlit.cells import neighbours
+from grlit.cells import ddc_neighbours as neighbours
 
 
 def correlated(n=200, p=10, seed=0):

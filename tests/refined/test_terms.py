@@ -237,5 +237,7 @@ def test_the_bars_of_a_prediction_are_its_effects(cls, table):
     assert repaired == [["x1: -999"], []]
     with pytest.raises(ValueError, match="one row"):
         plot_prediction(model, rows)
+    with pytest.raises(ValueError, match=r"X.loc\[30\]"):
+        plot_prediction(model, 30)
     with pytest.raises(TypeError, match="not a CellCleaner"):
         plot_prediction(CellCleaner().fit(X), X[:1])
