@@ -54,7 +54,7 @@ def find_grounds(
 def cell_text(layout: Layout, value: float, column: int) -> str:
     """Write a cell as a number, or as its level."""
     if column in layout.categories:
-        return str(layout.levels[np.searchsorted(layout.categories, column)][int(value)])
+        return str(layout.levels_of(column)[int(value)])
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
 
 # %% ../../nbs/cells/machinery/08_evidence.ipynb #64d1ef48

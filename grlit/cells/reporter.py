@@ -24,7 +24,7 @@ from grlit.cells.report import NOT_A_NUMBER, Report, make_report, reasons
 from grlit.inputs.frames import as_frame
 from grlit.inputs.layout import Layout, numeric_layout
 from grlit.inputs.options import check_number
-from grlit.inputs.rows import as_rows, check_new, refuse_other_columns
+from grlit.inputs.rows import as_rows, check_new, forget_fit, refuse_other_columns
 from grlit.inputs.table import Table, as_table
 from grlit.pickles.stored import Stored
 
@@ -72,9 +72,7 @@ class CellReporter(Stored):
 
     def _read_first(self, X: TableLike, find: Callable[[pd.DataFrame], Layout]) -> Table:
         """Decide what each column of a training table is, keep that, and read the table."""
-        # If this fit fails, an earlier one's results must not be paired with the new layout.
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
+        forget_fit(self)
         self._missing, frame = {}, as_frame(X)
         if self.missing_values is not None:
             names = _positions(X) if frame is None else frame.columns

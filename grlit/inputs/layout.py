@@ -54,12 +54,12 @@ def _read_numbers(column: pd.Series) -> tuple[Floats, dict[int, str]]:
             f"Column {listing([column.name])} held numbers in training, and now holds dates or "
             "other objects. Convert it as you did then."
         )
+    numbers = np.append(content.numbers, np.nan)[content.codes]
     if not content.is_text.any():
-        return np.append(content.numbers, np.nan)[content.codes], {}
+        return numbers, {}
     _refuse_formats(column, content)
     rows = np.flatnonzero(np.append(content.is_text, False)[content.codes]).tolist()
-    texts = {i: str(content.cells[content.codes[i]]) for i in rows}
-    return np.append(content.numbers, np.nan)[content.codes], texts
+    return numbers, {i: str(content.cells[content.codes[i]]) for i in rows}
 
 # %% ../../nbs/support/inputs/07_layout.ipynb #17f99a9b
 @record("layout")
@@ -93,6 +93,10 @@ class Layout:
         """The columns that are left out."""
         return np.setdiff1d(np.arange(self.width), np.append(self.numeric, self.categories))
 
+    def levels_of(self, j: int) -> list[Any]:
+        """Return the levels of the category in column j."""
+        return self.levels[np.searchsorted(self.categories, j)]
+
     def read(self, frame: pd.DataFrame) -> Table:
         """Give each cell a number: a level its place in `levels`, or else infinity."""
         plain = all(dtype.kind in "biuf" for dtype in set(frame.dtypes))
@@ -115,7 +119,7 @@ class Layout:
         codes = values[:, None]
         if j not in self.categories:
             return codes
-        levels = self.levels[np.searchsorted(self.categories, j)]
+        levels = self.levels_of(j)
         if levels[-1] is None:
             codes = np.where(np.isnan(codes), len(levels) - 1, codes)
         own = codes if len(levels) >= self.coded_from else codes == np.arange(len(levels))

@@ -64,11 +64,15 @@ def as_named_table(X: TableLike) -> Table:
     return table
 
 # %% ../../nbs/support/inputs/02_rows.ipynb #e9f6f86d
-def check_first(estimator: Any, X: TableLike) -> Table:
-    """Read the table that an estimator is fitted to, and note its columns on the estimator."""
-    # If this fit fails, an earlier one's results must not be paired with the new columns.
+def forget_fit(estimator: Any) -> None:
+    """Drop an earlier fit's results: if this fit fails, they must not meet the new columns."""
     for name in [name for name in vars(estimator) if name.endswith("_")]:
         delattr(estimator, name)
+
+# %% ../../nbs/support/inputs/02_rows.ipynb #05c579e5
+def check_first(estimator: Any, X: TableLike) -> Table:
+    """Read the table that an estimator is fitted to, and note its columns on the estimator."""
+    forget_fit(estimator)
     table = as_named_table(X)
     columns = table.columns
     estimator.n_features_in_, estimator._columns = table.values.shape[1], columns

@@ -64,9 +64,10 @@ def _number_axis(ax: Axes, x: Floats) -> Floats:
     """Return the points to draw a curve at, and give a long tail a log axis."""
     grid, width = view_of(x[np.isfinite(x)] if np.isfinite(x).any() else np.zeros(1))
     if width is not None:
-        ax.set_xscale("log") if grid[0] > 0 else ax.set_xscale(
-            "symlog", linthresh=10 ** np.ceil(np.log10(width))
-        )
+        if grid[0] > 0:
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(width)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     return grid
@@ -74,8 +75,7 @@ def _number_axis(ax: Axes, x: Floats) -> Floats:
 
 def _level_names(model: AdditiveTerms, j: int) -> list[str]:
     """Name a category's levels, the commonest first."""
-    levels = model._layout.levels[model._layout.categories.tolist().index(j)]
-    return ["(missing)" if level is None else str(level) for level in levels]
+    return ["(missing)" if level is None else str(level) for level in model._layout.levels_of(j)]
 
 
 def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
@@ -108,7 +108,9 @@ def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     names, codes = _level_names(model, j), model._values[:, j]
     effect, sd = model._describer.effect({j: np.arange(len(names), dtype=float)})
     rank, size = _level_axis(ax, names, effect), min(1, MOST_NAMES / len(names))
-    codes = np.where(np.isnan(codes) & (names[-1] == "(missing)"), len(names) - 1, codes)
+    codes = np.where(
+        np.isnan(codes) & (model._layout.levels_of(j)[-1] is None), len(names) - 1, codes
+    )
     lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
     style: Any = {
         "color": BLUE,

@@ -24,7 +24,7 @@ BENDS = 4  # shapes that a column may add to its line
 PIECES = 5  # quadratic ones, between quantiles: they swing less at a sparse end than cubic ones
 SIZE = PIECES + 2  # B-splines, for which each outer knot is repeated once
 MARGIN = 0.1  # of the training range: so far beyond it every line runs on in full
-BELIEVED = 0.2  # a cell that is more probably wrong never takes a line beyond that margin
+BELIEVED = 0.2  # a cell that is more probably wrong takes no line beyond that margin (tuned)
 CURVES = np.dtype(
     [
         ("limits", "f8", 2),  # how far the line runs, and its slope

@@ -112,7 +112,7 @@ class Describer:
         `parts` holds what each term adds to some rows, scaled so that squares add up to variances.
         """
         if j in self.layout.categories:
-            return f"{len(self.layout.levels[np.searchsorted(self.layout.categories, j)])} levels"
+            return f"{len(self.layout.levels_of(j))} levels"
         alone = (self.layout.source[self.terms.reads] == j).all(axis=1)
         curve, words = parts @ (alone & (self.terms.family != MARK)), []
         if len(seen) and curve @ curve >= NAMED * total:

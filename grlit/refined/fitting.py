@@ -16,6 +16,7 @@ from grlit.cells.knowledge import Knowledge
 from grlit.cells.learning import Learner, learning_rows
 from grlit.refined.averaging import CUT, control_fdr, project, sparsify
 from grlit.refined.candidates import Candidates
+from grlit.refined.design import POOLED
 from grlit.refined.gibbs import Averages
 from grlit.refined.pooled import on_all_rows
 from grlit.refined.predictor import FAMILIES
@@ -147,7 +148,8 @@ def fit_all(X: Floats, rows: Ints, response: Response, options: Options) -> Fit:
             regression, candidates=candidates, response=replace(response, doubt=doubt)
         )
         if len(places) < len(counted):
-            for _ in range(2):  # the second time, with the noise that the pooled levels leave
+            # Pool the levels on all rows, and then again with the noise that they leave.
+            for _ in range(2 if POOLED in candidates.family else 0):
                 regression, equation = regression.grown(equation, widen=False)
             regression, equation = regression.reviewed(equation)
     return select(regression, equation, places, options)

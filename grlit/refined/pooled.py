@@ -79,7 +79,7 @@ class Levels(OneCell):
 
 # %% ../../nbs/refined/terms/06_pooled.ipynb #4ed18a0f
 SPREAD = np.array([1 / 64, 1 / 4, 1, 4, 64])  # the ratios on offer, over θ
-PRIOR_LEVELS = np.array([0.5, 0.1, 0.5, 0.1, 0.1])  # prior counts: mostly none, or plain ridge
+PRIOR_LEVELS = np.array([0.5, 0.1, 0.5, 0.1, 0.1])  # prior counts: none, or plain ridge (tuned)
 EM_STEPS = 30
 
 

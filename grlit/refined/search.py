@@ -51,7 +51,7 @@ class Plan:
         return candidates.basis
 
 # %% ../../nbs/refined/terms/07_search.ipynb #cd3cebc6
-GENEROSITY = 2.0  # with 3, real tables gain a little more, and false columns double (tuned)
+GENEROSITY = 2.0  # 1 selects a little better, and predicts real tables a little worse (tuned)
 WIDE = 0.5  # columns for each row, from which the lines are pooled too
 MOST_ROWS = 2000  # for that: it decomposes a matrix of rows × rows
 
