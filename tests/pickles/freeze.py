@@ -55,6 +55,19 @@ def answers(model, X):
     return said
 
 
+def on_new_rows(model, X):
+    """Return what a model makes of rows that it has to judge, as plain lists."""
+    if not hasattr(model, "outliers"):
+        return {}
+    listed = model.outliers(X=X)
+    said = {name: listed[name] for name in ("row", "expected", "probability", "reason")}
+    if is_regressor(model):
+        said |= model.predict_interval(X).to_dict("series")
+    elif is_classifier(model):
+        said["prediction"] = model.decision_function(X)
+    return {f"new.{name}": values.tolist() for name, values in said.items()}
+
+
 def tables(gaps):
     """Yield a frame with wrong cells and labels, an array, and a table with no signal."""
     rng = np.random.default_rng(0)
@@ -126,7 +139,7 @@ if __name__ == "__main__":
     models, said = {}, {}
     for name, model, X, y in fits():
         models[name] = pickle.dumps((model.fit(X, y), X))
-        said[name] = answers(model, X)
+        said[name] = answers(model, X) | on_new_rows(model, X)
     stem = Path(__file__).with_name(sys.argv[1])
     for suffix, content in [
         (".pkl.xz", pickle.dumps(models)),

@@ -13,10 +13,11 @@ import pytest
 from sklearn.base import clone
 
 from estimators import each
-from freeze import answers
+from freeze import answers, on_new_rows
 from grlit.pickles.stored import FORMAT
 
 HERE = Path(__file__).parent
+BEFORE_FORMAT_2 = ("66a19e2", "56bc7dd", "format_1")  # their model of cells is learnt again
 
 
 def frozen():
@@ -29,12 +30,15 @@ def frozen():
 
 @pytest.mark.parametrize(("content", "said"), list(frozen()))
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_a_frozen_pickle_answers_as_it_did(content, said):
+def test_a_frozen_pickle_answers_as_it_did(content, said, request):
     model, X = pickle.loads(content)
+    relearnt = request.node.callspec.id.startswith(BEFORE_FORMAT_2) and hasattr(model, "effects")
     for copy in (model, pickle.loads(pickle.dumps(model))):
         now = answers(copy, X)
         for name, then in said.items():
-            if name == "predict" and hasattr(copy, "effects"):  # today's model of cells fills gaps
+            if name.startswith("new."):
+                continue
+            if name == "predict" and relearnt:  # today's model of cells fills their gaps
                 whole = np.isfinite(pd.DataFrame(X).select_dtypes("number")).all(axis=1).to_numpy()
                 np.testing.assert_allclose(now[name], then, atol=copy.scale_)
                 now[name], then = (np.array(values)[whole] for values in (now[name], then))
@@ -42,6 +46,16 @@ def test_a_frozen_pickle_answers_as_it_did(content, said):
                 np.testing.assert_allclose(now[name], then, rtol=1e-9, atol=1e-12, err_msg=name)
             else:
                 assert now[name] == then, name
+
+
+@pytest.mark.parametrize(("content", "said"), [c for c in frozen() if "new.row" in c.values[1]])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_frozen_model_judges_new_rows_as_it_did(content, said):
+    for name, now in on_new_rows(*pickle.loads(content)).items():
+        if np.asarray(now).dtype.kind == "f":  # the model of cells computes in single precision
+            np.testing.assert_allclose(now, said[name], rtol=1e-4, atol=1e-4, err_msg=name)
+        else:
+            assert now == said[name], name
 
 
 @pytest.mark.parametrize(
