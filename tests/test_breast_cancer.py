@@ -10,7 +10,7 @@ import numpy as np
 import pooch
 import pytest
 
-from grlit.datasets import breast_cancer, load_breast_cancer
+from grlit.datasets import load_breast_cancer, published
 
 MADE_UP = b'"","y","gene_a","gene_b"\n"1",12,0.5,-1\n"2",70,0.25,2\n'
 
@@ -20,7 +20,7 @@ def offline(monkeypatch, tmp_path):
     """Point the loader at a port that is ours and refuses connections, and at an empty cache."""
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(breast_cancer, "URL", f"http://127.0.0.1:{closed.getsockname()[1]}/x")
+        monkeypatch.setattr(published, "URL", f"http://127.0.0.1:{closed.getsockname()[1]}/x")
         monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
         monkeypatch.setattr("pooch.core.time.sleep", lambda seconds: None)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -40,8 +40,8 @@ def server(offline, monkeypatch):
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.hiccups, server.status, server.body = 0, 0, 200, MADE_UP
-        monkeypatch.setattr(breast_cancer, "URL", f"http://127.0.0.1:{server.server_port}/x")
-        monkeypatch.setattr(breast_cancer, "SHA256", hashlib.sha256(MADE_UP).hexdigest())
+        monkeypatch.setattr(published, "URL", f"http://127.0.0.1:{server.server_port}/x")
+        monkeypatch.setattr(published, "SHA256", hashlib.sha256(MADE_UP).hexdigest())
         Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -90,10 +90,10 @@ def test_a_local_folder_is_checked_and_never_leads_to_a_download(server, monkeyp
     monkeypatch.setenv("GRLIT_DATA", str(tmp_path))
     with pytest.raises(FileNotFoundError, match="GRLIT_DATA"):
         load_breast_cancer("authors")
-    (tmp_path / breast_cancer.FILE).write_bytes(MADE_UP + b"edited")
+    (tmp_path / published.FILE).write_bytes(MADE_UP + b"edited")
     with pytest.raises(OSError, match="checksum"):
         load_breast_cancer("authors")
-    (tmp_path / breast_cancer.FILE).write_bytes(MADE_UP)
+    (tmp_path / published.FILE).write_bytes(MADE_UP)
     assert load_breast_cancer("authors")[0].shape == (2, 2) and server.requests == 0
 
 

@@ -6,8 +6,7 @@
 __all__ = ['contaminate', 'load_boston', 'load_breast_cancer', 'make_regression']
 
 # %% ../../nbs/support/datasets/00_index.ipynb #dd39c134
-from .boston import load_boston
-from .breast_cancer import load_breast_cancer
+from .published import load_boston, load_breast_cancer
 from .synthetic import contaminate, make_regression
 
 _all_ = [contaminate, load_boston, load_breast_cancer, make_regression]

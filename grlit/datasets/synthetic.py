@@ -6,14 +6,14 @@
 __all__ = ['make_regression', 'contaminate']
 
 # %% ../../nbs/support/datasets/01_synthetic.ipynb #4a8a54f8
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from grlit.arrays import Floats, Seed, TableLike
-from grlit.datasets.typos import mistype
 from grlit.inputs.options import as_rng, check_choice, check_number
-from grlit.inputs.table import as_table
+from grlit.inputs.table import as_table, listing
 from grlit.method.units import locate
 
 # %% ../../nbs/support/datasets/01_synthetic.ipynb #1bb64af7
@@ -143,3 +143,70 @@ def contaminate(
         wrong = rng.choice([-1, 1], count) * (size + rng.standard_normal(count))
         cells[rows, j] = centre[j] + scale[j] * wrong
     return table.label(cells)
+
+# %% ../../nbs/support/datasets/01_synthetic.ipynb #1d2ca886
+@dataclass(frozen=True)
+class Spot:
+    """A cell that is about to go wrong, with the finite cells of its column and its row."""
+
+    value: float
+    column: Floats
+    row: Floats
+    size: float  # of a shift, in standard deviations
+    rng: np.random.Generator
+
+# %% ../../nbs/support/datasets/01_synthetic.ipynb #0417fdc8
+def _code(spot: Spot) -> float:
+    """Return the first of 99, 999 and so on that is far outside the column, or its negative."""
+    largest = max(np.abs(spot.column).max(), 25)
+    return spot.rng.choice([1, 1, -1]) * (10 ** np.ceil(np.log10(2 * largest + 1)) - 1)
+
+# %% ../../nbs/support/datasets/01_synthetic.ipynb #5c39b3ad
+def _shift(spot: Spot) -> float:
+    """Move the value by between half of `size` and all of it."""
+    distance = spot.rng.uniform(0.5, 1) * spot.size * spot.column.std()
+    return spot.value + spot.rng.choice([-1, 1]) * distance
+
+# %% ../../nbs/support/datasets/01_synthetic.ipynb #1a800d7d
+def _retype(spot: Spot, swap: bool) -> float:
+    """Swap two adjacent digits among the first three, or strike one of them twice."""
+    keys = list(np.format_float_positional(spot.value, 8, fractional=False, trim="-"))
+    digits = [k for k, key in enumerate(keys) if key.isdigit()]
+    first = next((place for place, k in enumerate(digits) if keys[k] != "0"), 0)
+    digits = digits[first : first + 3]
+    if not swap:
+        keys[spot.rng.choice(digits)] *= 2
+    elif len(digits) > 1:
+        a, b = digits[(k := spot.rng.integers(len(digits) - 1)) : k + 2]
+        keys[a], keys[b] = keys[b], keys[a]
+    return float("".join(keys))
+
+# %% ../../nbs/support/datasets/01_synthetic.ipynb #effd199c
+MISTAKES: dict[str, Callable[[Spot], float]] = {
+    "decimal": lambda spot: spot.value * spot.rng.choice([0.1, 10, 100]),
+    "unit": lambda spot: spot.value * spot.rng.choice([2.54, 1 / 2.2046, 12, 1000]),
+    "sign": lambda spot: -spot.value,
+    "code": _code,
+    "zero": lambda spot: 0.0,
+    "other column": lambda spot: spot.rng.choice(spot.row),
+    "other row": lambda spot: spot.rng.choice(spot.column),
+    "shift": _shift,
+    "swapped digits": lambda spot: _retype(spot, swap=True),
+    "doubled digit": lambda spot: _retype(spot, swap=False),
+}
+
+# %% ../../nbs/support/datasets/01_synthetic.ipynb #a6315a75
+def mistype(
+    clean: Floats, share: float, size: float, kinds: str | Sequence[str], rng: np.random.Generator
+) -> Floats:
+    """Return a copy in which a share of each column's finite cells hold mistakes of these kinds."""
+    kinds = list(kinds) if np.iterable(kinds) and not isinstance(kinds, str) else [str(kinds)]
+    if not kinds or not set(kinds) <= MISTAKES.keys():
+        raise ValueError(f"kinds must be some of {listing(MISTAKES, 20)}, but got {kinds!r}.")
+    typed, finite = clean.copy(), np.isfinite(clean)
+    for j, seen in enumerate(finite.T):
+        column = clean[seen, j]
+        for i in rng.choice(np.flatnonzero(seen), round(share * len(column)), replace=False):
+            spot = Spot(clean[i, j], column, clean[i, finite[i]], size, rng)
+            typed[i, j] = MISTAKES[kinds[rng.integers(len(kinds))]](spot)
+    return typed

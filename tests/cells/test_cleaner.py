@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from grlit import DDC, CellCleaner, RefinedGRALasso
 from grlit.datasets import contaminate, make_regression
-from grlit.datasets.typos import MISTAKES
+from grlit.datasets.synthetic import MISTAKES
 from grlit.plots import highlight_cells, plot_cellmap
 
 MASS = {"cat": 4, "fox": 7, "dog": 20, "ewe": 40, "doe": 60, "pig": 90}
