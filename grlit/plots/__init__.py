@@ -7,14 +7,11 @@ __all__ = ['plot_cellmap', 'plot_cv', 'plot_path', 'plot_selection', 'plot_study
            'plot_prediction']
 
 # %% ../../nbs/support/plots/00_index.ipynb #ed62c650
-from .cell import plot_cell
-from .cellmap import plot_cellmap
-from .effects import plot_effects
+from .cellmap import plot_cell, plot_cellmap
+from .effects import plot_effects, plot_prediction
 from .highlight import highlight_cells
-from .prediction import plot_prediction
-from .selection import plot_selection
 from .study import plot_study
-from .tuning import plot_cv, plot_path
+from .tuning import plot_cv, plot_path, plot_selection
 
 _all_ = [
     plot_cellmap,

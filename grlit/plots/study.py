@@ -15,9 +15,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import stdtrit
 
+from grlit.cells.knowledge import as_list
 from grlit.inputs.options import check_choice
 from grlit.inputs.table import listing
-from grlit.plots.style import LITERAL, METHOD_STYLES, PALETTE, axes_or_new
+from grlit.plots.style import METHOD_STYLES, PALETTE, axes_or_new, literal_legend
 
 SETTINGS = {
     "p": "columns p",
@@ -71,7 +72,7 @@ def _highlighted(highlight: Any, methods: pd.Series) -> list[Any]:
     """Return the names to draw bold. They may lie outside this panel, but not outside the study."""
     if highlight is None:
         return []
-    names = list(highlight) if pd.api.types.is_list_like(highlight) else [highlight]
+    names = as_list(highlight)
     known = list(methods.unique())
     if unknown := [name for name in names if name not in known]:
         raise ValueError(f"highlight names {listing(unknown)}; the methods are {listing(known)}.")
@@ -169,7 +170,6 @@ def plot_study(
         lines += ax.plot(x, mean.to_numpy(), label=label, **style)
     ax.set_ylabel(METRICS[metric])
     if legend:
-        box = ax.legend(lines, [" "] * len(lines), loc="upper left", bbox_to_anchor=(1, 1))
-        for text, line in zip(box.get_texts(), lines, strict=True):
-            text.set(text=line.get_label(), **LITERAL)  # legend() would hide a name like "_mine"
+        labels = [str(line.get_label()) for line in lines]
+        literal_legend(ax, lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, BLACK, GREY, WINE = "#CC79A7", "#56B4E9", "#222222", "#999999", "#882255"
@@ -29,6 +30,8 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
 
 # Pass these with any text of the user's, so that a name like "US$ per $" is not read as maths.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+MOST_DOTS = 2000  # in one panel: more would only blacken the cloud
+CELL_MODELS = "CellCleaner, RefinedGRALasso or AdditiveGRALasso"  # as a refusal names them
 
 # %% ../../nbs/support/plots/01_style.ipynb #32f86c62
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 3.6)) -> Axes:
@@ -51,3 +54,25 @@ def use_style() -> None:
             "lines.markersize": 4.5,
         }
     )
+
+# %% ../../nbs/support/plots/01_style.ipynb #a9730361
+def literal_legend(ax: Axes, lines: list[Line2D], names: list[str], **options: Any) -> None:
+    """Add a legend that shows its names, and its title, as they were typed."""
+    legend = ax.legend(lines, ["-"] * len(lines), **options)
+    legend.get_title().set(**LITERAL)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **LITERAL)
+
+# %% ../../nbs/support/plots/01_style.ipynb #458db222
+def thinned(rows: Any) -> Any:
+    """Return at most `MOST_DOTS` of an array's entries, evenly spaced."""
+    return rows[:: len(rows) // MOST_DOTS + 1]
+
+# %% ../../nbs/support/plots/01_style.ipynb #b342812f
+def check_model(plot: str, model: Any, kind: type, names: str = CELL_MODELS) -> None:
+    """Refuse a model of another kind than the plot draws; `names` lists those that it does."""
+    if not isinstance(model, kind):
+        given = type(model).__name__
+        raise TypeError(
+            f"{plot} needs a fitted {names}, not a {given}. For a pipeline, pass its step."
+        )
