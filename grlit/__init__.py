@@ -19,13 +19,15 @@ from .method.scale import mad, qn
 from .method.screen import GRScreen
 from .method.stability import selection_frequency
 from .pickles.migration import open_older_pickles
-from .refined.additive import AdditiveGRALasso
-from .refined.classifiers import AdditiveGRALassoClassifier, RefinedGRALassoClassifier
-from .refined.estimator import RefinedGRALasso
+from .pickles.stored import publish
+from .refined.additive import AdditiveGRALasso, AdditiveGRALassoClassifier
+from .refined.linear import RefinedGRALasso, RefinedGRALassoClassifier
 
+publish("grlit", GRALasso, GRScreen, DDC, CellCleaner, RefinedGRALasso, AdditiveGRALasso)
+publish("grlit", RefinedGRALassoClassifier, AdditiveGRALassoClassifier)
 open_older_pickles()
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 _all_ = [
     GRALasso,
     RefinedGRALasso,

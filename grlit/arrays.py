@@ -18,6 +18,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 Split: TypeAlias = tuple[Ints, Ints]  # the training rows and the held-out rows of one fold
 TableLike: TypeAlias = Any  # whatever a user brings: an array, a list of lists, a data frame
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+HANDFUL = 5  # rows: wherever grlit looks for a pattern, fewer than this could be chance
 
 # %% ../nbs/support/01_arrays.ipynb #fe0865ec
 def blocks(count: int, cells_each: int, cells: int = 2**16) -> list[slice]:

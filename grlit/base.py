@@ -15,28 +15,29 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, TableLike
-from grlit.inputs.rows import check_new, check_paired, read_response
+from grlit.inputs.reading import check_new
+from grlit.inputs.rows import check_paired, read_response
 from grlit.inputs.table import Table, as_table
 from grlit.pickles.stored import Stored
 
 # %% ../nbs/support/02_base.ipynb #01d9a055
-class Regressor(RegressorMixin, Stored):
-    """A regressor that is scored on the rows that are not empty."""
+def r_squared(
+    estimator: Any, table: Table, X: TableLike, y: TableLike, weights: TableLike
+) -> float:
+    """Return R² on the rows of X that are not empty; `table` is X as the estimator reads it."""
+    response, rows = read_response(table, y)
+    if weights is not None:
+        check_paired(table, weights, len(weights), "sample_weight")
+        weights = np.asarray(weights)[rows]
+    return float(r2_score(response, estimator.predict(X)[rows], sample_weight=weights))
 
-    def _rows_to_score(self, X: TableLike) -> Table:
-        return as_table(X)
 
-    def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
-        """Return R² on these rows. It is not robust: use it on rows that you trust."""
-        table = self._rows_to_score(X)
-        response, rows = read_response(table, y)
-        if sample_weight is not None:
-            check_paired(table, sample_weight, len(sample_weight), "sample_weight")
-            sample_weight = np.asarray(sample_weight)[rows]
-        return float(r2_score(response, self.predict(X)[rows], sample_weight=sample_weight))
+def with_stand_ins(cells: Floats, coef: Floats, fill: Floats) -> Floats:
+    """Replace the missing and infinite cells, and those so large that their term would overflow."""
+    return np.where(np.abs(cells) <= 1e305 / np.maximum(np.abs(coef), 1), cells, fill)
 
 # %% ../nbs/support/02_base.ipynb #597468ca
-class LinearModel(Regressor):
+class LinearModel(RegressorMixin, Stored):
     """A regressor whose `fit` sets `coef_` and `intercept_`.
 
     One that takes missing cells also sets `_fill`: a stand-in for each column with a coefficient.
@@ -59,10 +60,12 @@ class LinearModel(Regressor):
         used = np.flatnonzero(self.coef_)
         cells = values[:, used]
         if hasattr(self, "_fill"):
-            # A cell so large that its term would overflow is as good as infinite.
-            finite = np.abs(cells) <= 1e305 / np.maximum(np.abs(self.coef_[used]), 1)
-            cells = np.where(finite, cells, self._fill[used])
+            cells = with_stand_ins(cells, self.coef_[used], self._fill[used])
         return self.intercept_ + cells @ self.coef_[used]
+
+    def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
+        """Return R² on these rows. It is not robust: use it on rows that you trust."""
+        return r_squared(self, as_table(X), X, y, sample_weight)
 
 # %% ../nbs/support/02_base.ipynb #ab2f9bd5
 class NoColumns(np.ndarray[Any, Any]):

@@ -19,9 +19,9 @@ from grlit.baselines.shooting import shoot
 from grlit.method.loss import loss_of_rows
 from grlit.method.path import PathSolver
 from grlit.method.ridge_path import solve_shifted
-from grlit.runtime import compiled, interrupts
-from grlit.runtime.compiled import kernel, map_threads, own_threads, thread_pools
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime import compiled
+from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.threads import map_threads, own_threads, thread_pools
 
 HEAD = "from grlit.runtime.compiled import kernel\n"
 INNER = HEAD + "@kernel\ndef inner(x):\n    return x + {}\n"
@@ -157,7 +157,7 @@ def long_calls():
 @pytest.mark.parametrize("name", long_calls())
 def test_long_kernels_look_for_the_order_to_stop(name):
     (stop := threading.Event()).set()
-    with ThreadPoolExecutor(1, initializer=interrupts.stop_on, initargs=(stop,)) as pool:
+    with ThreadPoolExecutor(1, initializer=compiled.stop_on, initargs=(stop,)) as pool:
         assert isinstance(pool.submit(long_calls()[name]).exception(), CancelledError)
 
 

@@ -72,7 +72,7 @@ def test_threads_keep_to_a_joblib_workers_share():
         import threading
         import time
 
-        from grlit.runtime.compiled import map_threads
+        from grlit.runtime.threads import map_threads
 
         return len(
             set(map_threads(lambda _: time.sleep(0.01) or threading.get_ident(), range(8), -1))

@@ -13,6 +13,10 @@ from .mm_ridge import MMRidge
 from .rlars import RLars
 from .shooting import SparseShootingS
 from .sparse_lts import SparseLTS
+from ..pickles.stored import publish
+
+publish("grlit.baselines", ALasso, Lasso, MMALasso, MMRegression, MMRidge)
+publish("grlit.baselines", RLars, SparseLTS, SparseShootingS)
 
 __all__ = [
     "ALasso",

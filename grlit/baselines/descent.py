@@ -12,8 +12,7 @@ import numpy as np
 
 from grlit.arrays import Floats
 from grlit.baselines.bisquare import subtract_fit
-from grlit.runtime.compiled import kernel
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.compiled import checkpoint, kernel
 
 # %% ../../nbs/baselines/machinery/04_descent.ipynb #25f56661
 @kernel

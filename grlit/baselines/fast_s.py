@@ -12,8 +12,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats
 from grlit.baselines.bisquare import C_BREAKDOWN, bisquare, m_scale, subtract_fit
-from grlit.runtime.compiled import kernel
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.compiled import checkpoint, kernel
 
 # %% ../../nbs/baselines/machinery/03_fast_s.ipynb #44ae6cf9
 def with_intercept(Xt: Floats) -> Floats:

@@ -20,8 +20,7 @@ from grlit.baselines.mm import RobustFit, mm_fit, warn_unless
 from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.options import as_rng, check_number, check_square_fits
 from grlit.inputs.rows import check_training
-from grlit.runtime.compiled import kernel
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.compiled import checkpoint, kernel
 from grlit.runtime.notices import watched
 
 WIDTH = 3.42  # of the bisquare, in standard deviations: normal errors then average ℓ = 0.2

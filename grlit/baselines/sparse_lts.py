@@ -21,8 +21,7 @@ from grlit.baselines.rlars import winsorised_corr
 from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import check_training
-from grlit.runtime.compiled import kernel
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.compiled import checkpoint, kernel
 from grlit.runtime.notices import watched
 
 # %% ../../nbs/baselines/06_sparse_lts.ipynb #4758d139

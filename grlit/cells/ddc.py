@@ -5,24 +5,188 @@
 # %% auto #0
 __all__ = ['DDC']
 
-# %% ../../nbs/cells/01_ddc.ipynb #8ad91b4a
+# %% ../../nbs/cells/01_ddc.ipynb #c1fc04b0
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import erf, ndtri
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from grlit.arrays import Bools, Floats, TableLike
-from grlit.cells.ddc_neighbours import Neighbours, find_neighbours, location, scale, slope
+from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.options import check_number
-from grlit.inputs.rows import check_first, check_new, usable_columns
+from grlit.inputs.reading import check_first, check_new, usable_columns
 from grlit.method.ties import typical_distance
 from grlit.pickles.stored import Stored, record
+from grlit.runtime.compiled import kernel
 from grlit.runtime.notices import watched
 
-SMALLEST_SCALE = 1e-6  # of residuals: exact copies of a column differ from it only by rounding
+# %% ../../nbs/cells/01_ddc.ipynb #3d33889d
+@kernel
+def _median(values: Floats, work: Floats) -> float:
+    """Return the median of the values that are not NaN, using `work` as scratch space."""
+    size = 0
+    for value in values:
+        work[np.uint64(size)] = value  # an unsigned index skips the test for a negative one
+        size += value == value
+    rank, even, above = (size - 1) // 2, size % 2 == 0, np.inf
+    while size:
+        a, b, c = work[size // 4], work[size // 2], work[3 * size // 4]
+        low, middle, high = min(a, b, c), max(min(a, b), min(max(a, b), c)), max(a, b, c)
+        pivot = low if 3 * rank < size - 1 else high if 3 * rank > 2 * size else middle
+        below = up_to = kept = 0
+        for i in range(size):
+            below += work[i] < pivot
+            up_to += work[i] <= pivot
+        if below <= rank < up_to:
+            if not even or rank + 1 < up_to:
+                return pivot
+            for i in range(size):
+                above = min(above, work[i] if work[i] > pivot else np.inf)
+            return pivot / 2 + above / 2
+        side = 1.0 if rank < below else -1.0
+        for i in range(size):
+            value = work[np.uint64(kept)] = work[i]
+            kept += side * value < side * pivot
+        size, rank, above = (kept, rank, pivot) if side > 0 else (kept, rank - up_to, above)
+    return np.nan
+
+# %% ../../nbs/cells/01_ddc.ipynb #c0a3ef00
+@kernel
+def location(values: Floats, work: Floats) -> float:
+    """Return the one-step biweight location; `work` is scratch space as long as `values`."""
+    median = _median(values, work)
+    for i in range(len(values)):
+        work[i] = abs(values[i] - median)
+    width = 3 * _median(work, work)
+    shift = total = 0.0
+    for value in values:
+        t = (value - median) / width
+        if abs(t) < 1:
+            shift += t * (1 - t * t) ** 2
+            total += (1 - t * t) ** 2
+    return median + width * shift / total if total else median
+
+# %% ../../nbs/cells/01_ddc.ipynb #b0e0ae96
+@kernel
+def scale(values: Floats, work: Floats) -> float:
+    """Return the one-step scale of centred values, or 0 if most of them are 0."""
+    for i in range(len(values)):
+        work[i] = abs(values[i])
+    start = _median(work, work)
+    if not start > 0:
+        return 0.0
+    total, count, inverse = 0.0, 0, 1 / start
+    for i in range(len(values)):
+        square = (values[i] * inverse) ** 2
+        total += 6.25 if square > 6.25 else square if square == square else 0.0
+        count += square == square
+    return start * np.sqrt(total / count / 0.845)
+
+# %% ../../nbs/cells/01_ddc.ipynb #a0b171f7
+@kernel
+def slope(y: Floats, x: Floats, cutoff: float, residuals: Floats, work: Floats) -> float:
+    """Return the robust slope of y on x, with no intercept; the last two are scratch space."""
+    for i in range(len(x)):
+        work[i] = y[i] / x[i] if x[i] != 0 else np.nan
+    start = _median(work, work)
+    for i in range(len(x)):
+        residuals[i] = y[i] - start * x[i]
+    limit = cutoff * scale(residuals, work)
+    xy = xx = 0.0
+    for i in range(len(x)):
+        if abs(residuals[i]) <= limit:
+            xy += x[i] * y[i]
+            xx += x[i] * x[i]
+    result = xy / xx if xx > 0 else start
+    return result if abs(result) < np.inf else 0.0
+
+# %% ../../nbs/cells/01_ddc.ipynb #69d891b5
+MIN_SHARED_ROWS = 4  # fewer points inside the ellipse say nothing of a correlation
+
+
+@kernel
+def _correlation(x: Floats, y: Floats, radius2: float, mixed: Floats, work: Floats) -> float:
+    """Return the robust correlation of two standardised columns; the last two are scratch space."""
+    start = 0.0
+    for sign in (1.0, -1.0):
+        for i in range(len(x)):
+            mixed[i] = x[i] + sign * y[i]
+        start += sign * scale(mixed, work) ** 2 / 4
+    start = min(max(start, -0.99), 0.99)
+    limit = radius2 * (1 - start * start)
+    xx = xy = yy = 0.0
+    count = 0
+    for i in range(len(x)):
+        inside = x[i] * x[i] - 2 * start * x[i] * y[i] + y[i] * y[i] < limit
+        a, b = (x[i], y[i]) if inside else (0.0, 0.0)
+        xx, xy, yy, count = xx + a * a, xy + a * b, yy + b * b, count + inside
+    return xy / np.sqrt(xx * yy) if count >= MIN_SHARED_ROWS and xx * yy > 0 else 0.0
+
+# %% ../../nbs/cells/01_ddc.ipynb #559087e8
+@kernel
+def _link(
+    columns: Floats, first: Ints, second: Ints, cutoff: float, radius2: float, min_corr: float
+) -> Floats:
+    """Return each pair's |correlation| and its two slopes, or zeros if it is below `min_corr`."""
+    links = np.zeros((3, len(first)))
+    spare, work = np.empty(columns.shape[1]), np.empty(columns.shape[1])
+    for k in range(len(first)):
+        x, y = columns[first[k]], columns[second[k]]
+        strength = abs(_correlation(x, y, radius2, spare, work))
+        if strength >= min_corr:
+            links[0, k] = strength
+            links[1, k] = slope(x, y, cutoff, spare, work)
+            links[2, k] = slope(y, x, cutoff, spare, work)
+    return links
+
+# %% ../../nbs/cells/01_ddc.ipynb #d976b309
+ALL_PAIRS_UP_TO = 750  # columns; in a wider table each column tries only a few others
+PARTNERS = 100
+
+
+def _candidate_pairs(columns: Floats) -> tuple[Ints, Ints]:
+    """Return the pairs of columns that are worth a robust correlation, each pair once."""
+    p = len(columns)
+    if p <= ALL_PAIRS_UP_TO:
+        first, second = np.triu_indices(p, 1)
+        return first, second
+    unit = np.nan_to_num(columns)
+    unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1e-300)
+    best = np.empty((p, PARTNERS + 1), dtype=np.int64)  # one more, for the column itself
+    for block in blocks(p, p, cells=2**21):
+        order = np.argpartition(-np.abs(unit[block] @ unit.T), PARTNERS, axis=1)
+        best[block] = order[:, : PARTNERS + 1]
+    own = np.arange(p)[:, None]
+    return np.divmod(np.unique((np.minimum(own, best) * p + np.maximum(own, best))[best != own]), p)
+
+# %% ../../nbs/cells/01_ddc.ipynb #d922bcc8
+def predict_cells(weights: csr_array, terms: csr_array, columns: Floats) -> Floats:
+    """Predict a p × n array of standardised cells; NaN where nothing usable predicts one."""
+    usable = ~np.isnan(columns)
+    total = weights @ usable.astype(np.float64)
+    return terms @ np.where(usable, columns, 0) / np.where(total > 0, total, np.nan)
+
+# %% ../../nbs/cells/01_ddc.ipynb #39f5f434
+def find_neighbours(
+    columns: Floats, eligible: Ints, cutoff: float, radius2: float, min_corr: float
+) -> tuple[csr_array, csr_array]:
+    """Link the `eligible` rows of a p × n array of standardised columns, NaN where set aside.
+
+    Returns the weights of the columns that predict each, and those times the slopes.
+    """
+    first, second = (eligible[side] for side in _candidate_pairs(columns[eligible]))
+    links = _link(columns, first, second, cutoff, radius2, min_corr)
+    linked = links[0] > 0
+    first, second, (strength, forward, backward) = first[linked], second[linked], links[:, linked]
+    own = np.union1d(first, second)
+    at = np.concatenate([first, second, own]), np.concatenate([second, first, own])
+    weights = np.concatenate([strength, strength, np.ones(len(own))])
+    slopes = np.concatenate([forward, backward, np.ones(len(own))])
+    shape = len(columns), len(columns)
+    return csr_array((weights, at), shape), csr_array((weights * slopes, at), shape)
 
 # %% ../../nbs/cells/01_ddc.ipynb #e62ed714
 def _margin(column: Floats) -> tuple[float, float, bool]:
@@ -39,7 +203,7 @@ def _margin(column: Floats) -> tuple[float, float, bool]:
         return centre, np.inf, False  # no finite cell can deviate from a constant column
     return centre, typical / ndtri(0.75), False
 
-# %% ../../nbs/cells/01_ddc.ipynb #defed752
+# %% ../../nbs/cells/01_ddc.ipynb #12304e26
 @record("ddc")
 @dataclass(frozen=True)
 class _CellModel:
@@ -47,7 +211,8 @@ class _CellModel:
 
     centre: Floats
     spread: Floats
-    neighbours: Neighbours
+    weights: csr_array  # as from `find_neighbours`
+    terms: csr_array
     stretch: Floats
     residual_scale: Floats
     cutoff: float
@@ -55,8 +220,8 @@ class _CellModel:
     def judge(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the expected value and the standardised residual of each cell of n × p values."""
         z = _standardise(values, self.centre, self.spread)
-        predicted = self.neighbours.predict(np.where(np.abs(z) <= self.cutoff, z, np.nan))
-        predicted = self.stretch * np.nan_to_num(predicted)
+        inliers = np.where(np.abs(z) <= self.cutoff, z, np.nan)
+        predicted = self.stretch * np.nan_to_num(predict_cells(self.weights, self.terms, inliers))
         expected = self.centre + np.nan_to_num(self.spread, posinf=0) * predicted
         with np.errstate(over="ignore"):
             return expected.T, ((z - predicted) / self.residual_scale).T
@@ -68,7 +233,10 @@ def _standardise(values: Floats, centre: Floats, spread: Floats) -> Floats:
         z = np.where(np.isinf(values.T), values.T, (values.T - centre) / spread)
     return np.ascontiguousarray(z)
 
-# %% ../../nbs/cells/01_ddc.ipynb #2faa5c32
+# %% ../../nbs/cells/01_ddc.ipynb #4f36d7b1
+SMALLEST_SCALE = 1e-6  # of residuals: exact copies of a column differ from it only by rounding
+
+
 def _learn(values: Floats, quantile: float, min_corr: float) -> _CellModel:
     """Take the five steps of DDC on n × p values."""
     cutoff, radius2 = float(-ndtri((1 - quantile) / 2)), float(-2 * np.log1p(-quantile))
@@ -76,15 +244,15 @@ def _learn(values: Floats, quantile: float, min_corr: float) -> _CellModel:
         centre, spread, eligible = np.array([_margin(column) for column in values.T]).T[..., None]
     z = _standardise(values, centre, spread)
     inliers = np.where(np.abs(z) <= cutoff, z, np.nan)
-    neighbours = find_neighbours(inliers, np.flatnonzero(eligible), cutoff, radius2, min_corr)
-    predicted = neighbours.predict(inliers)
+    weights, terms = find_neighbours(inliers, np.flatnonzero(eligible), cutoff, radius2, min_corr)
+    predicted = predict_cells(weights, terms, inliers)
     stretch, residual_scale = np.ones((2, len(z), 1))
     spare, work = np.empty((2, len(values)))
-    for j in np.flatnonzero(neighbours.weights.diagonal()):
+    for j in np.flatnonzero(weights.diagonal()):
         stretch[j] = slope(z[j], predicted[j], cutoff, spare, work)
         residuals = z[j] - stretch[j] * np.nan_to_num(predicted[j])
         residual_scale[j] = max(scale(residuals, work), SMALLEST_SCALE)
-    return _CellModel(centre, spread, neighbours, stretch, residual_scale, cutoff)
+    return _CellModel(centre, spread, weights, terms, stretch, residual_scale, cutoff)
 
 # %% ../../nbs/cells/01_ddc.ipynb #20c57ae9
 def _flag_rows(residuals: Floats, cutoff: float) -> Bools:

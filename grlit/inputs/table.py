@@ -9,6 +9,7 @@ __all__ = []
 import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -17,7 +18,6 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from grlit.arrays import Floats, TableLike
-from grlit.inputs.frames import foreign_frame
 
 # %% ../../nbs/support/inputs/01_table.ipynb #785a3782
 @dataclass(frozen=True)
@@ -142,6 +142,51 @@ def _read_frame(frame: pd.DataFrame, name: str) -> Floats:
     if faults:
         raise ValueError(header_advice(frame, name) or "\n".join(faults))
     return np.array([result for _, result in read]).T
+
+# %% ../../nbs/support/inputs/01_table.ipynb #71f4494e
+def _from_polars(column: Any) -> Any:
+    """Return a polars column as something that pandas takes."""
+    dtype, name = column.dtype, str(column.dtype)
+    if name.startswith(("Categorical", "Enum")):
+        levels = list(dtype.categories) if name.startswith("Enum") else None
+        return pd.Categorical(column.to_list(), levels)
+    if zone := getattr(dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy()).tz_localize("UTC").tz_convert(zone)
+    if dtype.is_nested() or dtype.is_decimal() or name.endswith("Int128"):
+        return pd.Series(column.to_list(), dtype=object)
+    if dtype.is_integer() and column.null_count():
+        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    return column.to_numpy()
+
+# %% ../../nbs/support/inputs/01_table.ipynb #8aac67a1
+def foreign_frame(X: TableLike) -> pd.DataFrame | None:
+    """Convert a polars or Arrow table or a record array to pandas; return None for all else."""
+    library = type(X).__module__.partition(".")[0]
+    if library == "polars" and hasattr(X, "to_numpy"):
+        columns = X.get_columns() if hasattr(X, "get_columns") else [X]
+        return pd.DataFrame({column.name: _from_polars(column) for column in columns})
+    if library == "pyarrow" and hasattr(X, "to_pandas"):
+        frame = pd.DataFrame(X.to_pandas(integer_object_nulls=True))
+        for j in np.flatnonzero(frame.dtypes == "object"):
+            if pd.api.types.infer_dtype(column := frame.iloc[:, j]) == "integer":
+                dtype = "Int64" if column.dropna().max() < 2**63 else "UInt64"
+                frame.isetitem(j, pd.array(column.tolist(), dtype))
+        return frame
+    return pd.DataFrame(X) if isinstance(X, np.ndarray) and X.dtype.names else None
+
+# %% ../../nbs/support/inputs/01_table.ipynb #52eb6082
+def as_frame(X: TableLike) -> pd.DataFrame | None:
+    """Return X as a pandas frame if it is any kind of data frame, or else None."""
+    if type(X).__name__ in ("Series", "ChunkedArray"):
+        return None
+    return X if isinstance(X, pd.DataFrame) else foreign_frame(X)
+
+# %% ../../nbs/support/inputs/01_table.ipynb #88e5618b
+def as_polars(X: TableLike, changed: dict[int, Floats]) -> Any:
+    """Return a polars or Arrow table as a polars frame, with new values in some columns."""
+    polars = import_module("polars")
+    frame = polars.DataFrame(X)
+    return frame.with_columns(polars.Series(frame.columns[j], own) for j, own in changed.items())
 
 # %% ../../nbs/support/inputs/01_table.ipynb #e29bfe7a
 def _read_array(X: TableLike, name: str) -> Floats:

@@ -14,10 +14,11 @@ from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.options import check_square_fits
-from grlit.inputs.rows import usable_columns
+from grlit.inputs.reading import usable_columns
 from grlit.inputs.table import Table, as_table
 from grlit.method.ranks import sort_rows
-from grlit.runtime.compiled import kernel, map_threads
+from grlit.runtime.compiled import kernel
+from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/method/01_correlation.ipynb #b5dec01b
 @lru_cache(maxsize=4)

@@ -33,8 +33,8 @@ from grlit.method.scale import sorted_mad, sorted_qn
 from grlit.method.summary import gather, summarise
 from grlit.method.tuning import lambda_grid, tune_kappa, tune_lambda
 from grlit.method.units import Units, locate
-from grlit.runtime.compiled import own_threads
 from grlit.runtime.notices import watched
+from grlit.runtime.threads import own_threads
 
 SCALES = {"qn": sorted_qn, "pn": sorted_pn, "mad": sorted_mad}
 LEAST_SHARE = 1e-6  # of y's variance: a smaller one would take λ below the solver's tolerance

@@ -13,7 +13,7 @@ import numpy as np
 
 from grlit.arrays import Floats, Ints, Split, blocks
 from grlit.method.loss import Loss, loss_of_matrix, loss_of_rows
-from grlit.runtime.compiled import map_threads
+from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/method/machinery/02_folds.ipynb #a5387c75
 @dataclass(frozen=True)

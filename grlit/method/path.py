@@ -15,8 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from grlit.arrays import Floats, Ints
 from grlit.method.alasso import Path
 from grlit.method.loss import Loss
-from grlit.runtime.compiled import kernel
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.compiled import checkpoint, kernel
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/method/05_path.ipynb #c01cd09d

@@ -14,8 +14,8 @@ from grlit.arrays import Floats, blocks
 from grlit.method.alasso import ridge
 from grlit.method.folds import Fold
 from grlit.method.loss import Loss
-from grlit.runtime.compiled import kernel, map_threads
-from grlit.runtime.interrupts import checkpoint
+from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #d1fc4f2f
 @kernel

@@ -18,14 +18,14 @@ from sklearn.utils.parallel import delayed
 from tqdm import tqdm
 
 from grlit.arrays import Bools, Ints, Seed, TableLike
-from grlit.inputs.folds import read_groups
 from grlit.inputs.options import as_rng, check_choice, check_jobs, check_number
-from grlit.inputs.rows import Training, as_named_table, pair_rows, usable_columns, varying_columns
+from grlit.inputs.reading import as_named_table, usable_columns, varying_columns
+from grlit.inputs.rows import Training, pair_rows, read_groups
 from grlit.inputs.table import Table, listing
 from grlit.method.halves import fit_rows
 from grlit.method.misfit import MisfitWarning
 from grlit.runtime.notices import user_level
-from grlit.runtime.workers import run_tasks
+from grlit.runtime.threads import run_tasks
 
 # %% ../../nbs/method/10_stability.ipynb #6e84326e
 def _draw_half(n: int, groups: Ints | None, rng: np.random.Generator) -> Ints:

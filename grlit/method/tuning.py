@@ -17,7 +17,7 @@ from grlit.method.alasso import ConvexSolver
 from grlit.method.folds import Fold
 from grlit.method.path import PathSolver
 from grlit.method.ridge_path import ridge_fits
-from grlit.runtime.compiled import map_threads
+from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/method/06_tuning.ipynb #39836a06
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints, blocks
 from grlit.method.scale import QN_CONSTANT, sort_columns, sorted_median, sorted_qn
 from grlit.method.ties import typical_distance
-from grlit.runtime.compiled import map_threads
+from grlit.runtime.threads import map_threads
 
 MOST_LEVELS = 15  # doses, ratings and months have no more; a column with more is a measurement
 

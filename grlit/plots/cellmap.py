@@ -20,13 +20,20 @@ from matplotlib.lines import Line2D
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Floats, Ints, TableLike
-from grlit.cells.evidence import cell_text, evidence_texts, find_grounds
-from grlit.cells.knowledge import as_list, position
-from grlit.cells.report import NOT_A_NUMBER, reasons
-from grlit.cells.reporter import CellReporter
-from grlit.inputs.options import check_choice, check_number
+from grlit.cells.cleaner import CellCleaner
+from grlit.cells.report import (
+    NOT_A_NUMBER,
+    cell_text,
+    evidence_texts,
+    expected_range,
+    reasons,
+    report_on,
+    witnesses,
+)
+from grlit.inputs.options import as_list, check_choice, check_number, position
 from grlit.inputs.table import listing
 from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, RED, axes_or_new, check_model, thinned
+from grlit.refined.base import CellwiseModel
 
 DARKEST = 8.0  # the residual that gets the full colour
 MOST_SQUARES = 400  # along one side; more could fall between the pixels
@@ -243,7 +250,12 @@ def _draw_typed(ax: Axes, at: float, value: float, others: Floats) -> None:
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #56f57bc1
 def plot_cell(
-    model: CellReporter, row: Any, column: Any, X: TableLike = None, *, ax: Axes | None = None
+    model: CellCleaner | CellwiseModel,
+    row: Any,
+    column: Any,
+    X: TableLike = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Show why a cell is doubted: its value, among the right cells and beside what its row expects.
 
@@ -279,15 +291,14 @@ def plot_cell(
     >>> plot_cell(CellCleaner().fit(X), 2, "rm").get_title().splitlines()[0]
     'Wrong with probability 1.00: 10 times too large'
     """
-    check_model("plot_cell", model, CellReporter)
-    report, rows, names = model._report(X)
+    check_model("plot_cell", model, CellCleaner | CellwiseModel)
+    report, rows, names = report_on(model, X)
     i, j = _find_cell(model, row, column, rows, names)
     cell, ax = (np.array([i]), np.array([j])), axes_or_new(ax)
-    grounds = find_grounds(model._cells, model._layout, report.values, report.proba, *cell)
-    given = next(iter(grounds.given[0]), None)
+    given = next(iter(witnesses(model._cells, model._layout, report, *cell)[0]), None)
     others = _draw_others(ax, model, j, given, names)
     at = i if given is None else report.values[i, given]
-    ends = np.append(grounds.lower, grounds.upper)
+    ends = expected_range(model._cells, model._layout, report.values, *cell)[:, 0]
     value, proba = report.values[i, j], report.proba[i, j]
     ax.plot([at, at], ends, color=BLUE, linewidth=3, label="95% range for this row")
     ax.plot(at, report.suggestion[i, j], "o", color=BLUE, markersize=8, label="expected")
@@ -298,7 +309,7 @@ def plot_cell(
     )[0]
     why = f"{text!r} is {NOT_A_NUMBER}" if text else why
     verdict = f"Wrong with probability {proba:.2f}" + f": {why}" * int(proba > 0.5)
-    evidence = evidence_texts(grounds, model._layout, report.values, cell[0], names)[0]
+    evidence = evidence_texts(model, report, *cell, names)[0]
     title = ["Missing" if np.isnan(value) else verdict, *textwrap.wrap(evidence, 70)]
     ax.set_title("\n".join(title), fontsize="medium", **LITERAL)
     ax.legend(fontsize="small")

@@ -16,9 +16,8 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats, TableLike
-from grlit.cells.evidence import cell_text
-from grlit.cells.knowledge import as_list
-from grlit.inputs.options import check_number
+from grlit.cells.report import cell_text
+from grlit.inputs.options import as_list, check_number
 from grlit.inputs.table import Table, listing
 from grlit.plots.style import (
     BLACK,
@@ -32,21 +31,19 @@ from grlit.plots.style import (
     literal_legend,
     thinned,
 )
+from grlit.refined.additive import AdditiveTerms
 from grlit.refined.base import CellwiseModel
-from grlit.refined.describing import view_of
+from grlit.refined.describing import effect_of, marks_of, view_of
 from grlit.refined.design import Design
-from grlit.refined.effects import AdditiveTerms
-from grlit.refined.linear import RATIOS
 
 MOST_PANELS, MOST_PAIRS = 9, 3
 MOST_LINES = 6  # in the panel of a pair
 MOST_NAMES = 40  # of levels, along one axis
-SCALES = {"identity": "{}", "log": "the log of {}", "logit": "the log odds of {}"}
 
 # %% ../../nbs/support/plots/06_effects.ipynb #dcd19e48
 def _shown(model: AdditiveTerms, effect: Floats) -> Floats:
     """Return an effect as it is drawn: as a ratio, unless the link is the identity."""
-    return np.exp(effect.clip(-700, 700)) if model._predictor.link in RATIOS else effect
+    return np.exp(effect.clip(-700, 700)) if model._predictor.family.ratio else effect
 
 
 def _suspect(model: AdditiveTerms, j: int) -> Bools:
@@ -57,12 +54,12 @@ def _suspect(model: AdditiveTerms, j: int) -> Bools:
 def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats) -> None:
     """Draw the partial residuals of column j, whose repaired values x are drawn at `place`."""
     shown = np.isfinite(x) & (np.asarray(model.row_proba_) <= 0.5)
-    if model._predictor.link != "identity":  # a residual means little on the scale of the link
+    if model._predictor.family.ratio:  # a residual means little on the scale of the link
         at = thinned(place[shown])
         ax.plot(at, 0 * at, "|", color=GREY, alpha=0.3, transform=ax.get_xaxis_transform())
         return
     partial = np.full(len(x), np.nan)
-    partial[shown] = model._describer.effect({j: x[shown]})[0] + (model._y - model._fitted)[shown]
+    partial[shown] = effect_of(model, {j: x[shown]})[0] + (model._y - model._fitted)[shown]
     wrong = shown & _suspect(model, j)
     right = thinned(np.flatnonzero(shown & ~wrong))
     ax.plot(place[right], partial[right], ".", color=GREY, alpha=0.5, ms=3, mew=0, zorder=1)
@@ -106,11 +103,11 @@ def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
 def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     """Draw a numeric column's effect, and beside it those of its marks that differ from 0."""
     grid, predictor = _number_axis(ax, x := _repaired(model, j)), model._predictor
-    effect, sd = model._describer.effect({j: grid})
+    effect, sd = effect_of(model, {j: grid})
     lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
     ax.plot(grid, middle, color=BLUE, zorder=3)
     ax.fill_between(grid, lower, upper, color=BLUE, alpha=0.25, lw=0)
-    for k, name in model._describer.marks(j).items():
+    for k, name in marks_of(model, j).items():
         if predictor.coef[k] ** 2 > reach**2 * predictor.covariance[k, k]:
             at = 0.05, float(_shown(model, predictor.y_scale * predictor.coef[k]))
             ax.plot(*at, "D", color=BLACK, transform=ax.get_yaxis_transform(), zorder=4)
@@ -122,7 +119,7 @@ def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
 def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
     """Draw a category's effect, with its levels in order of that."""
     names, codes = _level_names(model, j), model._values[:, j]
-    effect, sd = model._describer.effect({j: np.arange(len(names), dtype=float)})
+    effect, sd = effect_of(model, {j: np.arange(len(names), dtype=float)})
     rank, size = _level_axis(ax, names, effect), min(1, MOST_NAMES / len(names))
     if model._layout.levels_of(j)[-1] is None:  # missing cells are the last level
         codes = np.where(np.isnan(codes), len(names) - 1, codes)
@@ -137,7 +134,7 @@ def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
 # %% ../../nbs/support/plots/06_effects.ipynb #abe9495a
 def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index) -> None:
     """Draw the effect of one column of a pair, at a few values of the other."""
-    describer, categories = model._describer, model._layout.categories
+    categories = model._layout.categories
     j, k = sorted(pair, key=lambda own: (own in categories, -len(np.unique(model._values[:, own]))))
     if k in categories:
         given = dict(zip(_level_names(model, k)[:MOST_LINES], range(MOST_LINES), strict=False))
@@ -148,13 +145,13 @@ def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index)
         given = {f"{value:.4g}": value for value in values}
     if j in categories:
         grid = np.arange(len(levels := _level_names(model, j)), dtype=float)
-        place, style = _level_axis(ax, levels, describer.effect({j: grid})[0]), "o"
+        place, style = _level_axis(ax, levels, effect_of(model, {j: grid})[0]), "o"
     else:
         place = grid = _number_axis(ax, _repaired(model, j))
         style = "-"
     lines = []
     for value, colour in zip(given.values(), PALETTE, strict=False):
-        effect = describer.effect({j: grid, k: np.full(len(grid), value)})[0]
+        effect = effect_of(model, {j: grid, k: np.full(len(grid), value)})[0]
         lines += ax.plot(place, _shown(model, effect), style, color=colour)
     sizes = {"fontsize": 7, "title_fontsize": 8, "handlelength": 1}
     literal_legend(ax, lines, list(given), title=str(names[k]), **sizes)
@@ -169,7 +166,7 @@ def _is_shown(tick: float, ax: Axes) -> bool:
 def _label_effect(ax: Axes, model: AdditiveTerms, named: bool) -> None:
     """Set the scale of the vertical axis, and name it if asked."""
     label = f"effect on {model._y_name}"
-    if model._predictor.link in RATIOS:
+    if model._predictor.family.ratio:
         classes = getattr(model, "classes_", None)
         label = f"ratio of {model._y_name}" if classes is None else f"odds ratio of {classes[1]}"
         ax.set_yscale("log")
@@ -341,7 +338,7 @@ def plot_prediction(
     if len(table.values) != 1:
         raise ValueError(f"row must be one row, such as X.iloc[0], but has {len(table.values):,}.")
     design, predictor = model._design(table), model._predictor
-    effects, fit = model._effects(design)[0], predictor.linear(design)
+    effects, fit = model._effects(design)[0], predictor.linear(design.filled)
     order = np.argsort(-np.abs(effects), kind="stable")
     cells = {j: _cell_label(model, table, design, j) for j in order[model.support_[order]].tolist()}
     shown = [j for k, j in enumerate(cells) if k < top or cells[j][1]]
@@ -361,7 +358,7 @@ def plot_prediction(
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
     what = model.classes_[1] if hasattr(model, "classes_") else model._y_name
-    scale = SCALES.get(predictor.link, "the fit of {}").format(what)
+    scale = predictor.family.scale_name.format(what)
     ax.set_xlabel(f"effect on {scale}", **LITERAL)
     here, usual = (predictor.family.mean(own).item() for own in (fit, fit - effects.sum()))
     title = f"Probability of {what}" if hasattr(model, "classes_") else "Prediction"

@@ -19,10 +19,13 @@ import pandas as pd
 from pandas.io.formats.style import Styler
 
 from grlit.arrays import TableLike
-from grlit.cells.reporter import CellReporter
-from grlit.inputs.frames import as_frame
+from grlit.cells.cleaner import CellCleaner
+from grlit.cells.report import report_on
 from grlit.inputs.options import check_choice, check_number
+from grlit.inputs.reading import read_new
+from grlit.inputs.table import as_frame
 from grlit.plots.style import check_model
+from grlit.refined.base import CellwiseModel
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #64d5c572
 HIGH, LOW = "background-color: #F4A582; color: #000000", "background-color: #92C5DE; color: #000000"
@@ -92,7 +95,11 @@ def _as_html(value: Any) -> str:
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #5cdc0011
 def highlight_cells(
-    model: CellReporter, X: TableLike, *, threshold: float = 0.5, only_listed: bool = False
+    model: CellCleaner | CellwiseModel,
+    X: TableLike,
+    *,
+    threshold: float = 0.5,
+    only_listed: bool = False,
 ) -> Styler:
     """Colour the wrong cells of a table: red if too high or no number, and blue if too low.
 
@@ -132,11 +139,11 @@ def highlight_cells(
     >>> page.count("background-color")
     1
     """
-    check_model("highlight_cells", model, CellReporter)
+    check_model("highlight_cells", model, CellCleaner | CellwiseModel)
     check_number("threshold", threshold, 0, 1)
     check_choice("only_listed", only_listed, (False, True))
-    trained = np.array_equal(model._read_new(X).values, model._values, equal_nan=True)
-    report, rows, names = model._report(None if trained else X)
+    trained = np.array_equal(read_new(model, X).values, model._values, equal_nan=True)
+    report, rows, names = report_on(model, None if trained else X)
     frame = as_frame(X)
     if frame is None:
         cells = report.values if len(model._layout.numeric) == len(names) else np.atleast_2d(X)

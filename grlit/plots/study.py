@@ -15,8 +15,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import stdtrit
 
-from grlit.cells.knowledge import as_list
-from grlit.inputs.options import check_choice
+from grlit.inputs.options import as_list, check_choice
 from grlit.inputs.table import listing
 from grlit.plots.style import METHOD_STYLES, PALETTE, axes_or_new, literal_legend
 

@@ -69,7 +69,7 @@ def thinned(rows: Any) -> Any:
     return rows[:: len(rows) // MOST_DOTS + 1]
 
 # %% ../../nbs/support/plots/01_style.ipynb #b342812f
-def check_model(plot: str, model: Any, kind: type, names: str = CELL_MODELS) -> None:
+def check_model(plot: str, model: Any, kind: Any, names: str = CELL_MODELS) -> None:
     """Refuse a model of another kind than the plot draws; `names` lists those that it does."""
     if not isinstance(model, kind):
         given = type(model).__name__

@@ -5,24 +5,26 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/refined/08_design.ipynb #59fbd125
+# %% ../../nbs/refined/08_design.ipynb #753d4571
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from grlit.arrays import Floats, Ints, Singles
-from grlit.cells.model import Cells
+from grlit.arrays import Floats, Ints, Singles, blocks
+from grlit.cells.model import CellModel, Cells
+from grlit.cells.sheet import Sheet
 from grlit.pickles.stored import record
+from grlit.runtime.threads import TASK_CELLS, map_threads
 
-# %% ../../nbs/refined/08_design.ipynb #e9ba57c4
-# The families of columns. Each learns its own prior.
+# %% ../../nbs/refined/08_design.ipynb #bbef6bf9
+# The kinds of term. Each learns its own prior.
 LINE, CURVE, LEVEL, MARK, DETAIL, PAIR, POOLED = range(7)
-NO_COLUMN = -1  # is what a column of the design reads, if it belongs to none of the table's
+NO_COLUMN = -1  # stands for the table's column, if a term belongs to none
 
-# %% ../../nbs/refined/08_design.ipynb #f0e56f1f
+# %% ../../nbs/refined/08_design.ipynb #df1e29f6
 def add_up(values: Floats, into: Ints, size: int) -> Floats:
     """Return `size` columns, each the sum of the columns of `values` that go `into` it."""
     if len(into) == size and (into == np.arange(size)).all():
@@ -32,13 +34,13 @@ def add_up(values: Floats, into: Ints, size: int) -> Floats:
     order, ends = np.argsort(into, kind="stable"), np.bincount(into + 1, minlength=size + 1)
     return (csr_array((np.ones(len(into)), order, ends.cumsum()), (size, len(into))) @ values.T).T
 
-# %% ../../nbs/refined/08_design.ipynb #03ce6c8c
+# %% ../../nbs/refined/08_design.ipynb #72a007de
 @dataclass(frozen=True)
 class Design:
     """The P columns that y is regressed on, and their readings of the table's cells."""
 
     typed: Floats  # n × P: if all cells are right
-    gap: Floats  # n × readings: what to add if the cell is wrong, and the SD of that
+    shift: Floats  # n × readings: what to add if the cell is wrong, and the SD of that
     sd: Floats
     proba: Floats  # n × terms: the probability that a cell is wrong, from X alone
     owner: Ints  # each reading's place in `terms`
@@ -55,7 +57,7 @@ class Design:
 
     def moved(self, proba: Floats) -> Floats:
         """Return the expected columns, if the cells are wrong with these probabilities."""
-        return self.typed + self.by_column(proba[:, self.owner] * self.gap)
+        return self.typed + self.by_column(proba[:, self.owner] * self.shift)
 
     @cached_property
     def filled(self) -> Floats:
@@ -64,10 +66,10 @@ class Design:
 
     def repairs(self, coef: Floats) -> Floats:
         """Return the variance of each row's fit that comes from its doubtful cells."""
-        q, gap, sd = self.proba, self.by_term(self.gap, coef), self.by_term(self.sd, coef)
-        return np.sum(q * (sd**2 + (1 - q) * gap**2), axis=1)
+        q, shift, sd = self.proba, self.by_term(self.shift, coef), self.by_term(self.sd, coef)
+        return np.sum(q * (sd**2 + (1 - q) * shift**2), axis=1)
 
-# %% ../../nbs/refined/08_design.ipynb #73180e38
+# %% ../../nbs/refined/08_design.ipynb #1a92ab03
 class Basis(Protocol):
     """Turns some columns of a table into a design. Their values come as a sheet's, n × columns."""
 
@@ -80,8 +82,8 @@ class Basis(Protocol):
         """For each column of the design, the two that it belongs to; only in a pair they differ."""
 
     @property
-    def family(self) -> Ints:
-        """For each column of the design, its family."""
+    def kinds(self) -> Ints:
+        """For each column of the design, its kind of term."""
 
     def take(self, places: Ints) -> "Basis":
         """Keep some columns of the design, given in increasing order."""
@@ -98,12 +100,12 @@ class Basis(Protocol):
         """How many more columns a search has tried, and did not offer."""
         return 0
 
-# %% ../../nbs/refined/08_design.ipynb #fbcf486f
+# %% ../../nbs/refined/08_design.ipynb #117d9239
 class OneCell(Basis):
     """A basis in which each column of the design reads one cell."""
 
     column: Ints  # of the table, for each column of the design
-    kind: ClassVar[int]  # their family
+    kind: int
 
     @cached_property
     def columns(self) -> Ints:
@@ -116,8 +118,8 @@ class OneCell(Basis):
         return np.column_stack([self.column] * 2)
 
     @property
-    def family(self) -> Ints:
-        """All are of one family."""
+    def kinds(self) -> Ints:
+        """All are of one kind."""
         return np.full(len(self.column), self.kind)
 
     @cached_property
@@ -125,17 +127,20 @@ class OneCell(Basis):
         """The place of each `column` in `columns`."""
         return np.searchsorted(self.columns, self.column)
 
-    def as_design(self, typed: Floats, gap: Floats, sd: Floats, cells: Cells) -> Design:
+    def as_design(self, typed: Floats, shift: Floats, sd: Floats, cells: Cells) -> Design:
         """Return the design that has these three arrays."""
         each = np.arange(len(self.column))
-        return Design(typed, gap, sd, cells.proba.astype(float), self.owner, self.columns, each)
+        return Design(typed, shift, sd, cells.proba.astype(float), self.owner, self.columns, each)
 
-# %% ../../nbs/refined/08_design.ipynb #6e113aac
+# %% ../../nbs/refined/08_design.ipynb #4e119e5a
+REPAIR_FROM = 0.2  # a new cell that is less probably wrong counts as typed: clean rows stay exact
+
+
 def typed_cells(z: Floats, cells: Cells) -> Floats:
     """Return the cells as they were typed, with stand-ins for those that are surely wrong."""
     return np.where(cells.proba < 1, z, cells.mean)
 
-# %% ../../nbs/refined/08_design.ipynb #c98b14a9
+# %% ../../nbs/refined/08_design.ipynb #1cec51dc
 @record("straight lines")
 @dataclass(frozen=True)
 class Lines(OneCell):
@@ -156,3 +161,125 @@ class Lines(OneCell):
     def filled(self, z: Singles, cells: Cells) -> Floats:
         """Return the expected right value of each cell."""
         return (1 - cells.proba) * typed_cells(z, cells) + cells.proba * cells.mean
+
+# %% ../../nbs/refined/08_design.ipynb #434dfc2f
+@dataclass(frozen=True)
+class Equation:
+    """A fit to some columns of the design, in standardised units."""
+
+    active: Ints
+    coef: Floats
+    intercept: float
+    noise: float = 1.0  # the squared scale of a right response around the equation
+    freedom: float = 30.0  # ν, an even number
+    fan: float = 0.0  # η
+    rate: float = 0.02  # the share of wrong responses, and their Cauchy law
+    centre: float = 0.0
+    width: float = 2.0
+    centred: bool = False  # whether that law is held at y's median
+
+    def predict(self, X: Floats, offset: Floats | float = 0.0) -> Floats:
+        """Return the linear predictor of some rows, of which X holds the active columns."""
+        return offset + self.intercept + X @ self.coef
+
+# %% ../../nbs/refined/08_design.ipynb #7582f106
+@record("terms")
+@dataclass(frozen=True)
+class Terms(Basis):
+    """Several bases, side by side."""
+
+    parts: tuple[Basis, ...]
+
+    @cached_property
+    def columns(self) -> Ints:
+        """All that any part reads."""
+        return np.unique(np.concatenate([part.columns for part in self.parts]))
+
+    @cached_property
+    def reads(self) -> Ints:
+        """Those of the parts."""
+        return np.vstack([part.reads for part in self.parts])
+
+    @cached_property
+    def kinds(self) -> Ints:
+        """Those of the parts."""
+        return np.concatenate([part.kinds for part in self.parts])
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each part's columns start in the design, and where the last ones end."""
+        return np.cumsum([0, *(len(part.kinds) for part in self.parts)])
+
+    @property
+    def passed_over(self) -> int:
+        """Those of the widest search."""
+        return max(part.passed_over for part in self.parts)
+
+    def take(self, places: Ints) -> "Terms":
+        """Keep some columns of the design. The first part stays, even if nothing is left of it."""
+        shares = np.split(places, np.searchsorted(places, self.starts[1:-1]))
+        kept = [k for k, own in enumerate(shares) if len(own) or not k]
+        return Terms(tuple(self.parts[k].take(shares[k] - self.starts[k]) for k in kept))
+
+    def _cells_of(self, part: Basis, z: Any, cells: Cells) -> tuple[Any, Cells]:
+        at = np.searchsorted(self.columns, part.columns)
+        return (z, cells) if len(at) == z.shape[1] else (z[:, at], cells.take(at))
+
+    def design(self, z: Floats, cells: Cells) -> Design:
+        """Join the designs of the parts."""
+        found = [part.design(*self._cells_of(part, z, cells)) for part in self.parts]
+        if len(found) == 1:
+            return found[0]
+        typed, shift, sd = (
+            np.hstack([getattr(own, name) for own in found]) for name in ("typed", "shift", "sd")
+        )
+        owner = np.searchsorted(
+            self.columns, np.concatenate([own.terms[own.owner] for own in found])
+        )
+        column = np.concatenate([own.column + self.starts[k] for k, own in enumerate(found)])
+        return Design(typed, shift, sd, cells.proba.astype(float), owner, self.columns, column)
+
+# %% ../../nbs/refined/08_design.ipynb #93738100
+class Candidates:
+    """All columns of a basis, for some rows of X and one judgement of all their cells."""
+
+    def __init__(
+        self, model: CellModel, basis: Terms, sheet: Sheet, cells: Cells, n_jobs: int | None
+    ) -> None:
+        self.model, self.basis, self.cells, self.n_jobs = model, basis, cells, n_jobs
+        self.sheet, self.kinds = sheet, basis.kinds
+        self._last: tuple[bytes, Design] | None = None
+
+    @cached_property
+    def filled(self) -> Singles:
+        """The expected value of every column from X alone, as P × n."""
+        basis, n = self.basis, len(self.sheet.rows)
+        filled = np.empty((len(self.kinds), n), np.float32)
+
+        def fill(task: tuple[int, slice]) -> None:
+            k, part = task
+            own = basis.parts[k].take(np.arange(part.start, part.stop))
+            z, cells = self.sheet.z[own.columns].T, self.cells.take(own.columns)
+            filled[basis.starts[k] :][part] = own.filled(z, cells).T
+
+        sizes = enumerate(np.diff(basis.starts))
+        tasks = [(k, part) for k, size in sizes for part in blocks(size, n, 4 * TASK_CELLS)]
+        map_threads(fill, tasks, self.n_jobs)
+        return filled
+
+    def with_basis(self, basis: Terms) -> "Candidates":
+        """Return another basis's columns on the same cells."""
+        vars(self).pop("filled", None)  # only a cache, and too large to hold twice
+        return Candidates(self.model, basis, self.sheet, self.cells, self.n_jobs)
+
+    def design_of(self, basis: Basis) -> Design:
+        """Return the design of any basis on these rows."""
+        typed = self.sheet.X[self.sheet.rows[:, None], basis.columns]
+        z = self.model.standardise(typed, basis.columns)
+        return basis.design(z, self.cells.take(basis.columns))
+
+    def design(self, active: Ints) -> Design:
+        """Return the design of some columns, given in increasing order."""
+        if self._last is None or self._last[0] != active.tobytes():
+            self._last = active.tobytes(), self.design_of(self.basis.take(active))
+        return self._last[1]

@@ -5,69 +5,67 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/refined/10_mixture.ipynb #0b1930dd
+# %% ../../nbs/refined/10_mixture.ipynb #715affae
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from grlit.arrays import Floats, blocks
-from grlit.refined.design import Design
-from grlit.refined.response import Equation, Response
-from grlit.runtime.compiled import inline, lean_kernel, map_threads
+from grlit.inputs.rows import Rows
+from grlit.refined.design import Design, Equation
+from grlit.refined.family import LEAST_NOISE, least_squares
+from grlit.runtime.compiled import inline, lean_kernel
+from grlit.runtime.threads import TASK_CELLS, map_threads
 
-# %% ../../nbs/refined/10_mixture.ipynb #449cd6d0
+# %% ../../nbs/refined/10_mixture.ipynb #ab2f9527
 DOUBTFUL = 4  # in each row, every subset of this many cells is tried as the wrong ones
-NEGLIGIBLE = 0.004  # of the noise variance: a cell that can matter less is not worth trying
+TRIFLE = 0.004  # of the noise variance: a cell that can matter less is not worth trying
 OUTSIDE = 1e-3  # the least doubt with which a cell is ranked, so that y can still accuse it
 HUBER = 3.0  # SDs of misfit that count in full; on a real table a large residual is mostly real
-TASK_ROWS = 2048  # for one thread at a time: a millisecond, which outweighs the handing over
-LEAST_NOISE = 1e-12  # of y's variance, so that an exact fit divides by no zero
 
-# %% ../../nbs/refined/10_mixture.ipynb #1465279e
+# %% ../../nbs/refined/10_mixture.ipynb #4dfb7c64
 def median(values: Floats) -> float:
     """Return the median of a vector, without `np.median`'s checks, which outlast a small E step."""
     low, high = (len(values) - 1) // 2, len(values) // 2
     ordered = np.partition(values, high)
-    return (
-        float(ordered[high] + ordered[: low + 1].max()) / 2 if low < high else float(ordered[high])
-    )
+    return float(ordered[high] + ordered[: low + 1].max()) / 2
 
-# %% ../../nbs/refined/10_mixture.ipynb #a89168f0
-def fan_factor(fitted: Floats, fan: float, typical: float) -> Floats:
-    """Return the factor on the noise at these centred fits, whose median square is `typical`."""
-    return 1 + fan / (2 * typical + LEAST_NOISE) * fitted**2
+# %% ../../nbs/refined/10_mixture.ipynb #ceb9a028
+def fan_factor(fitted: Floats, fan: float, middle: float, typical: float) -> Floats:
+    """Return h, the factor on the noise at these fits."""
+    return 1 + fan / (2 * typical + LEAST_NOISE) * (fitted - middle) ** 2
 
-# %% ../../nbs/refined/10_mixture.ipynb #27742975
-class Effects:
+
+def middle_of(fitted: Floats) -> tuple[float, float]:
+    """Return the median of some fits, and their median squared distance from it."""
+    return (middle := median(fitted)), median((fitted - middle) ** 2)
+
+# %% ../../nbs/refined/10_mixture.ipynb #4b8d85a8
+class CellEffects:
     """What each cell does to its row's fit. This much depends on the coefficients alone."""
 
-    def __init__(self, design: Design, response: Response, coef: Floats) -> None:
-        self.design, self.response, typed = design, response, design.typed @ coef
-        # Each cell's prior, and the mean and variance of what its being wrong adds to the fit.
-        self.cells = np.empty((3, *design.proba.shape))
-        self.cells[0], self.cells[1] = design.proba, design.by_term(design.gap, coef)
-        np.square(design.by_term(design.sd, coef), out=self.cells[2])
-        self.residual = response.y - typed
-        fitted, counted = (
-            typed + np.einsum("ij,ij->i", self.cells[0], self.cells[1]),
-            response.counts > 0,
-        )
-        self.fitted = fitted - median(fitted[counted])  # from X alone
-        self.typical = median(self.fitted[counted] ** 2)
+    def __init__(self, design: Design, rows: Rows, equation: Equation) -> None:
+        self.design, self.rows, typed = design, rows, equation.predict(design.typed, rows.offset)
+        self.residual, self.proba = rows.y - typed, np.ascontiguousarray(design.proba)
+        # The mean and the variance of what a cell's being wrong adds to the fit.
+        self.shift = np.ascontiguousarray(design.by_term(design.shift, equation.coef))
+        self.var = np.square(design.by_term(design.sd, equation.coef), order="C")
+        self.fitted = typed + np.einsum("ij,ij->i", self.proba, self.shift)  # from X alone
+        self.middle, self.typical = middle_of(self.fitted[rows.counts > 0])
 
-# %% ../../nbs/refined/10_mixture.ipynb #5315ad4c
+# %% ../../nbs/refined/10_mixture.ipynb #b3fbcc50
 @inline
-def _list_states(cells: Floats, i: int, residual: float, noise: float, scratch: Any) -> int:
+def _list_states(cells: Any, i: int, residual: float, noise: float, scratch: Any) -> int:
     """Pick row i's most doubtful cells, and list the residual, variance and prior of each state."""
-    (doubt, picks, states), count = scratch, 0
+    (proba, shift, var), (doubt, picks, states), count = cells, scratch, 0
     for j in range(len(doubt)):
-        q, gap, var = cells[0, i, j], cells[1, i, j], cells[2, i, j]
-        doubt[j] = (q + OUTSIDE) * (1 - q) * (gap * gap + var) * (q > 0)
+        q = proba[i, j]
+        doubt[j] = (q + OUTSIDE) * (1 - q) * (shift[i, j] ** 2 + var[i, j]) * (q > 0)
     while count < DOUBTFUL:
-        best, most = -1, NEGLIGIBLE * noise
+        best, most = -1, TRIFLE * noise
         for j in range(len(doubt)):
             if doubt[j] > most:
                 best, most = j, doubt[j]
@@ -75,22 +73,20 @@ def _list_states(cells: Floats, i: int, residual: float, noise: float, scratch: 
             break
         picks[count], doubt[best], count = best, -1.0, count + 1
     for j in range(len(doubt)):  # if not picked, one mean and variance stand for both its states
-        q, gap = cells[0, i, j] * (doubt[j] >= 0), cells[1, i, j]
-        residual, noise = residual - q * gap, noise + q * (cells[2, i, j] + (1 - q) * gap * gap)
+        q = proba[i, j] * (doubt[j] >= 0)
+        residual -= q * shift[i, j]
+        noise += q * (var[i, j] + (1 - q) * shift[i, j] ** 2)
     states[0, 0], states[0, 1], states[0, 2] = residual, noise, 1.0
     for t in range(count):  # each pick doubles the list: bit t of c says that it is wrong
-        q, gap, var, half = (
-            cells[0, i, picks[t]],
-            cells[1, i, picks[t]],
-            cells[2, i, picks[t]],
-            1 << t,
-        )
+        j, half = picks[t], 1 << t
         for c in range(half):
-            states[half + c, 0], states[half + c, 1] = states[c, 0] - gap, states[c, 1] + var
-            states[half + c, 2], states[c, 2] = states[c, 2] * q, states[c, 2] * (1 - q)
+            states[half + c, 0] = states[c, 0] - shift[i, j]
+            states[half + c, 1] = states[c, 1] + var[i, j]
+            states[half + c, 2] = states[c, 2] * proba[i, j]
+            states[c, 2] *= 1 - proba[i, j]
     return count
 
-# %% ../../nbs/refined/10_mixture.ipynb #b887c8cc
+# %% ../../nbs/refined/10_mixture.ipynb #6db9e03f
 @inline
 def _weigh_states(states: Floats, count: int, noise: float, nu: float) -> tuple[float, ...]:
     """Weigh each state by its t density, plain and times its precision; sum what EM needs."""
@@ -108,72 +104,56 @@ def _weigh_states(states: Floats, count: int, noise: float, nu: float) -> tuple[
         information += precise * noise * each
     return total, precision, excess, information, square
 
-# %% ../../nbs/refined/10_mixture.ipynb #a769e505
-class Totals(NamedTuple):
-    """Sums over the rows."""
-
-    loglik: float
-    excess: float  # the score and the information of log(noise), both doubled
-    information: float
-    spread: float  # of the squared centred fits
-    wrong: float  # the expected number of wrong responses
-    weight: float  # theirs under the Cauchy law: plain, times y, and times its squared distance
-    first: float
-    second: float
-
-# %% ../../nbs/refined/10_mixture.ipynb #1f965e69
+# %% ../../nbs/refined/10_mixture.ipynb #05efcc39
 @lean_kernel
 def _explain(
-    cells: Floats, rows: Any, law: Any, span: Any, out: Floats, each: Floats, scratch: Any
-) -> Any:
-    """Weigh the explanations of a span of rows, and return their `Totals`.
+    cells: Any, rows: Any, law: Any, span: Any, out: Floats, each: Floats, scratch: Any
+) -> tuple[float, float, float]:
+    """Weigh the explanations of a span of rows, and return the three sums of an `EStep`.
 
     `out` gets each cell's posterior, plain and weighted by precision. `each` gets each row's
     probability of a wrong response, and its weight in least squares.
     """
-    (residual, fitted, y, counts, doubted), (_, picks, states) = rows, scratch
-    intercept, least, growth, nu, height, rate, centre, width = law
-    loglik = excess = information = spread = wrongs = weights = first = second = 0.0
+    (residual, noise, y, counts, doubted), (_, picks, states), prior = rows, scratch, cells[0]
+    nu, height, rate, centre, width = law
+    loglik = excess = information = 0.0
     for i in range(span[0], span[1]):
-        noise, chance = least + growth * fitted[i] * fitted[i], rate * doubted[i]
-        distance = (y[i] - centre) * (y[i] - centre)
-        near = width * width / (width * width + distance)
-        wrong = chance * near / ((1 - chance) * width * np.pi * height)
-        count = _list_states(cells, i, residual[i] - intercept, noise, scratch)
-        right, precision, score, curvature, square = _weigh_states(states, 1 << count, noise, nu)
+        chance, cauchy = rate * doubted[i], width / np.pi / (width**2 + (y[i] - centre) ** 2)
+        wrong = chance * cauchy / ((1 - chance) * height)
+        count = _list_states(cells, i, residual[i], noise[i], scratch)
+        right, precision, score, curvature, square = _weigh_states(states, 1 << count, noise[i], nu)
         scale = 1 / (right + wrong + 1e-300)
-        for j in range(cells.shape[2]):
-            out[0, i, j] = out[1, i, j] = cells[0, i, j]
+        for j in range(prior.shape[1]):
+            out[0, i, j] = out[1, i, j] = prior[i, j]
         for t in range(count - 1, -1, -1):  # sum the upper half, and fold it onto the lower
             j, half, proba, precise = picks[t], 1 << t, 0.0, 0.0
             for c in range(half):
                 proba, precise = proba + states[half + c, 0], precise + states[half + c, 1]
                 states[c, 0] += states[half + c, 0]
                 states[c, 1] += states[half + c, 1]
-            out[0, i, j] = min((proba + cells[0, i, j] * wrong) * scale, 1.0)
+            out[0, i, j] = min((proba + prior[i, j] * wrong) * scale, 1.0)
             out[1, i, j] = min(precise / precision, 1.0)
         size, share = square / (right + 1e-300) * (nu - 2) / nu, counts[i] * scale
         huber = HUBER / math.sqrt(size) if size > HUBER**2 and doubted[i] else 1.0
         each[0, i], each[1, i] = wrong * scale, share * precision * huber + 1e-12 * counts[i]
         loglik += counts[i] * math.log(height * (1 - chance) / scale)
         excess, information = excess + share * score, information + share * curvature
-        spread, wrongs = spread + counts[i] * fitted[i] * fitted[i], wrongs + share * wrong
-        weight = 2 * share * wrong * near
-        weights, first, second = weights + weight, first + weight * y[i], second + weight * distance
-    return loglik, excess, information, spread, wrongs, weights, first, second
+    return loglik, excess, information
 
-# %% ../../nbs/refined/10_mixture.ipynb #f9c07d27
+# %% ../../nbs/refined/10_mixture.ipynb #e4b01b29
 @dataclass(frozen=True)
-class Posterior:
+class EStep:
     """What an equation makes of the rows."""
 
-    effects: Effects
+    effects: CellEffects
     equation: Equation
-    totals: Totals
     proba: Floats  # n × terms: the probability that a cell is wrong, now that y is seen
     share: Floats  # the same, with each state weighted by its precision
     wrong: Floats  # the probability that a response is wrong
     weight: Floats  # each row's weight in least squares
+    loglik: float
+    excess: float  # the score and the information of log(noise), both doubled
+    information: float
 
     @cached_property
     def expected(self) -> Floats:
@@ -182,27 +162,85 @@ class Posterior:
 
     @cached_property
     def doubt(self) -> Floats:
-        """What the doubt about those cells adds to their Gram matrix."""
+        """D, which the doubt about those cells adds to their Gram matrix."""
         design, owner = self.effects.design, self.effects.design.owner
-        unsure = (self.weight[:, None] * self.share * (1 - self.share))[:, owner] * design.gap
-        products = (unsure.T @ design.gap) * (owner[:, None] == owner)
+        unsure = (self.weight[:, None] * self.share * (1 - self.share))[:, owner] * design.shift
+        products = (unsure.T @ design.shift) * (owner[:, None] == owner)
         return design.by_column(design.by_column(products).T)
 
-# %% ../../nbs/refined/10_mixture.ipynb #d08473d4
-def expect(effects: Effects, equation: Equation, n_jobs: int | None = None) -> Posterior:
-    """Take the E step: weigh the explanations of every row."""
-    response, (n, terms), nu = effects.response, effects.cells.shape[1:], equation.freedom
+# %% ../../nbs/refined/10_mixture.ipynb #4ed8b133
+def expect(
+    effects: CellEffects, equation: Equation, n_jobs: Any = None, move: float = 0.0
+) -> EStep:
+    """Take the E step: weigh the explanations of every row, with `move` added to its fit."""
+    rows, (n, terms), nu = effects.rows, effects.proba.shape, equation.freedom
     height = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(nu * math.pi)
-    growth = equation.noise * equation.fan / (2 * effects.typical + LEAST_NOISE)
-    right = equation.intercept, equation.noise, growth, nu, height
-    law = tuple(map(float, (*right, equation.rate, equation.centre, equation.width)))
-    rows = effects.residual, effects.fitted, response.y, response.counts, response.doubt
+    law = tuple(map(float, (nu, height, equation.rate, equation.centre, equation.width)))
+    h = fan_factor(effects.fitted, equation.fan, effects.middle, effects.typical)
+    by_row = effects.residual - move, equation.noise * h, rows.y, rows.counts, rows.doubt
+    cells = effects.proba, effects.shift, effects.var
     out, each = np.empty((2, n, terms)), np.empty((2, n))
 
-    def explain(part: slice) -> Any:
+    def explain(part: slice) -> tuple[float, float, float]:
         scratch = np.empty(terms), np.empty(DOUBTFUL, np.int64), np.empty((2**DOUBTFUL, 3))
-        return _explain(effects.cells, rows, law, (part.start, part.stop), out, each, scratch)
+        return _explain(cells, by_row, law, (part.start, part.stop), out, each, scratch)
 
-    sums = map_threads(explain, blocks(n, 1, TASK_ROWS), n_jobs)
-    totals = Totals(*map(sum, zip(*sums, strict=True)))
-    return Posterior(effects, equation, totals, out[0], out[1], each[0], each[1])
+    sums = map_threads(explain, blocks(n, 2**DOUBTFUL, TASK_CELLS), n_jobs)
+    loglik, excess, information = map(sum, zip(*sums, strict=True))
+    return EStep(effects, equation, out[0], out[1], each[0], each[1], loglik, excess, information)
+
+# %% ../../nbs/refined/10_mixture.ipynb #d5cc2348
+TAILS = {100.0: 0.0, 4.0: 1.0}  # degrees of freedom on offer, and their cost in log likelihood
+FANS = {0.0: 0.0, 0.3: 2.0, 2.0: 2.0}  # the same for η, which makes the noise grow with the fit
+MOST_WRONG = 0.25  # of the responses; with more, calling them wrong could explain anything
+
+# %% ../../nbs/refined/10_mixture.ipynb #4c0a4fc2
+def update_noise(now: EStep, spent: int = 0) -> Equation:
+    """Update the noise and the law of wrong responses; `spent` coefficients hide some noise."""
+    old, effects, rows = now.equation, now.effects, now.effects.rows
+    noise = old.noise * max(1 + (now.excess + spent) / (now.information + 1e-9), 1 / 16)
+    wrong, distance = rows.counts * now.wrong, (rows.y - old.centre) ** 2
+    weight, n = 2 * wrong / (1 + distance / old.width**2), rows.counts.sum()  # EM for a Cauchy law
+    # Wrong responses spread at least as widely as right ones, or they could take a skewed y's bulk.
+    right = rows.counts @ (effects.fitted - effects.middle) ** 2 / n + noise
+    return replace(
+        old,
+        noise=max(noise, LEAST_NOISE),
+        rate=min((wrong.sum() + 0.3) / (n + 10), MOST_WRONG),
+        centre=0.0 if old.centred else weight @ rows.y / (weight.sum() + 0.5),
+        width=math.sqrt(max((weight @ distance + 2) / (wrong.sum() + 0.5), right)),
+    )
+
+# %% ../../nbs/refined/10_mixture.ipynb #d8dc4cb1
+def maximise(now: EStep) -> Equation:
+    """Take the M step."""
+    old, weight, rows = now.equation, now.weight, now.effects.rows
+    coef, intercept = least_squares(now.expected, rows.y - rows.offset, weight, now.doubt)
+    new = replace(update_noise(now, len(coef) + 1), coef=coef, intercept=intercept)
+    if old.fan or old.freedom == min(TAILS):  # least squares need not shrink such a scale
+        return new
+    moved = weight @ (new.predict(now.expected) - old.predict(now.expected)) ** 2
+    return replace(new, noise=max(new.noise - moved / weight.sum(), new.noise / 8, LEAST_NOISE))
+
+# %% ../../nbs/refined/10_mixture.ipynb #e11b7aee
+def choose_noise(effects: CellEffects, old: Equation, n_jobs: int | None = None) -> EStep:
+    """Choose the noise's tails and its growth with the fit, by penalised likelihood."""
+
+    def tried(freedom: float, fan: float) -> tuple[float, EStep]:
+        noise = old.noise * (2 + old.fan) / (2 + fan)
+        now = expect(effects, replace(old, freedom=freedom, fan=fan, noise=noise), n_jobs)
+        for _ in range(2):
+            now = expect(effects, update_noise(now), n_jobs)
+        return now.loglik - TAILS[freedom] - FANS[fan], now
+
+    return max((tried(nu, fan) for nu in TAILS for fan in FANS), key=lambda pair: pair[0])[1]
+
+# %% ../../nbs/refined/10_mixture.ipynb #dd944382
+def run_em(
+    design: Design, rows: Rows, equation: Equation, reshape: bool = False, n_jobs: Any = None
+) -> Equation:
+    """Take three EM steps; with `reshape` four, and choose the noise's shape in the second."""
+    for step in range(3 + reshape):  # the working problem makes up for the rest
+        weigh = choose_noise if reshape and step == 1 else expect
+        equation = maximise(weigh(CellEffects(design, rows, equation), equation, n_jobs))
+    return equation

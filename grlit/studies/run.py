@@ -28,10 +28,9 @@ import grlit
 from grlit import DDC, GRALasso, RefinedGRALasso
 from grlit.baselines import ALasso, Lasso, MMALasso, RLars, SparseLTS, SparseShootingS
 from grlit.inputs.options import check_choice, check_jobs, check_number
-from grlit.runtime.compiled import one_blas_thread
-from grlit.runtime.interrupts import raise_interrupt
+from grlit.runtime.compiled import raise_interrupt
 from grlit.runtime.notices import user_level
-from grlit.runtime.workers import run_tasks
+from grlit.runtime.threads import one_blas_thread, run_tasks
 from grlit.studies.results import KEY, Key, ResultsFile, as_frame, is_machine_error, key_of
 from grlit.studies.scenarios import MEASURES, Scenario, measure, read_scenarios, stream
 from grlit.studies.settings import Row, seeded_copy, settings_of, warn_of_changes

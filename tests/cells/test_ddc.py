@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import toeplitz
 
 from grlit import DDC
-from grlit.cells import ddc_neighbours as neighbours
+from grlit.cells.ddc import _median
 
 
 def correlated(n=200, p=10, seed=0):
@@ -31,9 +31,7 @@ def test_agrees_with_r_on_the_breast_cancer_genes(shared):
 @given(st.lists(st.floats(-1e300, 1e300) | st.sampled_from([0.0, 1.0, np.nan]), max_size=60))
 def test_median_is_numpys(values):
     values = np.array([*values, 2.0])
-    assert_allclose(
-        neighbours._median(values, np.empty(len(values))), np.nanmedian(values), 1e-15, 1e-300
-    )
+    assert_allclose(_median(values, np.empty(len(values))), np.nanmedian(values), 1e-15, 1e-300)
 
 
 def test_flags_a_cell_that_is_odd_only_beside_its_row():
@@ -129,7 +127,7 @@ def test_constant_and_empty_columns_are_named_and_filled():
 def test_the_shortlist_finds_the_neighbours_that_all_pairs_would(monkeypatch):
     X = correlated(100, 300)
     exact = DDC().fit(X).residuals_
-    monkeypatch.setattr(neighbours, "ALL_PAIRS_UP_TO", 200)
+    monkeypatch.setattr("grlit.cells.ddc.ALL_PAIRS_UP_TO", 200)
     assert np.corrcoef(DDC().fit(X).residuals_.ravel(), exact.ravel())[0, 1] > 0.999
 
 

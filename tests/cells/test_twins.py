@@ -7,11 +7,10 @@ import pytest
 
 from grlit import CellCleaner
 from grlit.cells import learning, mistakes
-from grlit.cells.laws import plain_score, to_score, to_value
 from grlit.cells.links import link_columns, unit_length
+from grlit.cells.marginals import plain_score, to_score, to_value
+from grlit.cells.messages import weigh_row, weigh_rows
 from grlit.cells.mistakes import KINDS, slip
-from grlit.cells.rows import weigh_row
-from grlit.cells.states import weigh_rows
 from grlit.datasets import contaminate, load_boston
 
 
@@ -45,7 +44,11 @@ def test_rows_with_several_wrong_cells(boston):
         links.features(sheet.z, cells.u, model.laws),
         cells.odds_of(cells.wrong, cells.right),
     )
-    found = np.array(list(vars(weigh_rows(features, odds, links, columns)).values()))
+    judged = features[links.target] - links.intercept[:, None]
+    found = weigh_rows(
+        judged, features, odds, links.inputs, links.neighbours, links.tables, columns
+    )
+    found = np.array(list(vars(found).values()))
     assert len(rows) > 50 and links.scales.any() and len(links.curves.column)
     for i in rows:
         own = features[:, i].astype(float)

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import zscore
 
 from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso
-from grlit.cells.shortlists import ALL_PAIRS, shortlists
+from grlit.cells.links import ALL_PAIRS, shortlists
 from grlit.datasets import contaminate, make_regression
 
 

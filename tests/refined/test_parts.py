@@ -6,11 +6,10 @@ import numpy as np
 from scipy import stats
 from scipy.special import gammaln, softmax
 
-from grlit.refined.design import Design
-from grlit.refined.gibbs import CROWDING, sample
-from grlit.refined.mixture import Effects, expect
-from grlit.refined.prior import CERTAIN, STATES, WIDE, Prior
-from grlit.refined.response import Equation, Response
+from grlit.inputs.rows import plain_rows
+from grlit.refined.design import Design, Equation
+from grlit.refined.mixture import CellEffects, expect
+from grlit.refined.sampler import CROWDING, Prior, sample
 
 
 def test_the_sampler_agrees_with_an_enumeration_of_all_models():
@@ -19,15 +18,14 @@ def test_the_sampler_agrees_with_an_enumeration_of_all_models():
     Z = np.column_stack([X, 0.4 * X[:, 0] - 0.3 * X[:, 2] + rng.standard_normal(n)])
     Z -= Z.mean(axis=0)
     gram = Z.T @ Z
-    used = np.array([0, 1, WIDE + 1, WIDE])  # no effect, one size with either sign, the wide slab
-    centres, ridges, weights = np.zeros(STATES), np.ones(STATES), np.zeros((1, STATES))
-    centres[used], ridges[used] = [0, 0.5, -0.5, 0], [CERTAIN, 20, 20, 1]
-    weights[0, used] = 2, 0.25, 0.25, 0.5
-    prior = Prior(*(values.astype(np.float32) for values in (centres, ridges, weights)))
-    logs, included, means = [], [], []
+    sizes, ridges = (
+        np.array([0, 0.5, 0]),
+        np.array([np.inf, 20, 1]),
+    )  # none, one size, the wide slab
+    prior, logs, included, means = Prior(sizes, ridges, np.array([[2, 0.5, 0.5]])), [], [], []
     for states in map(np.array, product(range(4), repeat=p)):
         on = np.flatnonzero(states)
-        a, r = centres[used[states[on]]], ridges[used[states[on]]]
+        a, r = np.array([0, 0.5, -0.5, 0])[states[on]], ridges[(states[on] + 1) // 2]
         precision, pull = gram[np.ix_(on, on)] + np.diag(r), gram[on, -1] + r * a
         coef, k = np.linalg.solve(precision, pull), len(on)
         fit = -(n - 1) / 2 * np.log(gram[-1, -1] + r @ a**2 - pull @ coef)
@@ -37,8 +35,13 @@ def test_the_sampler_agrees_with_an_enumeration_of_all_models():
         logs.append(fit + gammaln(counts).sum() - signs - CROWDING * k * (k - 1) / 2 / n)
         included.append(states > 0)
         means.append(np.bincount(on, coef, p))
-    columns, labels = np.tile([1.0, 0], (p, 1)), np.column_stack([np.arange(p), np.zeros(p, int)])
-    found = sample(gram, float(n), float(n), prior, columns, labels, np.zeros(p), 100_000, rng)
+    each = {
+        "start": np.zeros(p),
+        "effects": np.ones(p),
+        "odds": np.zeros(p),
+        "topics": np.arange(p),
+    }
+    found = sample(gram, prior, rng, n=n, room=n, scans=100_000, classes=np.zeros(p, int), **each)
     np.testing.assert_allclose(found.inclusion, softmax(logs) @ np.array(included), atol=0.01)
     np.testing.assert_allclose(found.mean, softmax(logs) @ np.array(means), atol=0.005)
 
@@ -59,7 +62,7 @@ def test_the_e_step_agrees_with_the_sum_over_all_sets_of_wrong_cells():
         term *= stats.t.pdf(y, 4, 0.3 + (typed + S * gap) @ coef, scale)
         total, cells = total + term, cells + term[:, None] * S
     design = Design(typed, gap, sd, q, own, own, own)
-    found = expect(Effects(design, Response(y, np.ones(n), np.ones(n)), coef), equation)
-    np.testing.assert_allclose(found.totals.loglik, np.log(total).sum())
+    found = expect(CellEffects(design, plain_rows(y), equation), equation)
+    np.testing.assert_allclose(found.loglik, np.log(total).sum())
     np.testing.assert_allclose(found.proba, cells / total[:, None])
     np.testing.assert_allclose(found.wrong, wrong_y / total)

@@ -12,9 +12,8 @@ from sklearn.metrics import log_loss
 from grlit import AdditiveGRALasso, AdditiveGRALassoClassifier, CellCleaner, RefinedGRALasso
 from grlit.datasets import contaminate, load_boston, make_regression
 from grlit.plots import plot_effects, plot_prediction
-from grlit.refined.candidates import Candidates, Terms
 from grlit.refined.describing import name_curve
-from grlit.refined.design import Lines
+from grlit.refined.design import Candidates, Lines, Terms
 from grlit.refined.pooled import pool_levels, pool_lines
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
