@@ -52,30 +52,25 @@ from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/cells/08_learning.ipynb #b09a289e
 SHOULDER = 0.125  # a group that fills more of a column than this is taken to be real
-FENCE = 3.0  # SDs of a lognormal law through the shoulders: doubt starts here
-SKEW_NOISE = 3.0  # over √n: about the standard error of the skew, which counts only beyond that
+FENCE = 3.0  # SDs of its side of the column: doubt starts here
 
 # %% ../../nbs/cells/08_learning.ipynb #56a65cf6
 def fences(z: Singles, trust: Bools, ranks: Ranks) -> tuple[Floats, Floats, Floats]:
     """Return the lower and the upper fence of sorted columns, and their spread."""
-    quantiles = pick(
-        z, quantile_places(capped(ranks, trust), [SHOULDER, 0.5, 1 - SHOULDER])
-    ).astype(float)
+    places = quantile_places(capped(ranks, trust), [SHOULDER, 0.5, 1 - SHOULDER])
+    quantiles = pick(z, places).astype(float)
     rise, reach = np.diff(quantiles), -ndtri(SHOULDER)
     spread = np.where(rise.any(axis=1), rise.sum(axis=1) / (2 * reach), 1.0)
-    rise = np.where(rise > 0, rise, reach * spread[:, None])
-    noise = SKEW_NOISE / np.sqrt(trust.sum(axis=1, keepdims=True).clip(1))
-    skew = (np.log(rise / rise[:, ::-1]) - noise).clip(1e-6, 3)  # the short side stays normal
-    lower, upper = (rise * np.expm1(skew * FENCE / reach) / np.expm1(skew)).T
+    lower, upper = FENCE * np.where(rise > 0, rise / reach, spread[:, None]).T
     return quantiles[:, 1] - lower, quantiles[:, 1] + upper, spread
 
 # %% ../../nbs/cells/08_learning.ipynb #51ad510d
-COMMON, COMMON_CELLS = 0.03, 5  # a value that fills this share, and so many cells, is common
+COMMON = 0.03  # a value that fills this share of its column, and a handful of cells, is common
 
 
 def is_common(ranks: Ranks) -> Bools:
     """Mark the places of the common values."""
-    return ranks.ties >= np.maximum(COMMON * ranks.sizes, COMMON_CELLS)[:, None]
+    return ranks.ties >= np.maximum(COMMON * ranks.sizes, HANDFUL)[:, None]
 
 # %% ../../nbs/cells/08_learning.ipynb #44fadf38
 EVERYDAY_SHARE = 0.1  # a zero or a small code that fills more of its column is a real value
@@ -282,7 +277,7 @@ class Learner:
             proba, counts = self.judged["proba"], self.judged.pop("counts")
             if self.steps_left:
                 doubted = sizes - np.count_nonzero(proba == 0, axis=1)
-                self.odds = column_odds(counts, doubted, self.has_island, self.kinds)
+                self.odds = column_odds(counts, doubted, self.has_island, self.kinds).astype("f4")
             else:
                 wrong = proba.sum(axis=1, dtype=float) - (proba.shape[1] - sizes)  # less the gaps
                 self.model = replace(self.model, usual=wrong / np.maximum(sizes, 1))

@@ -29,13 +29,11 @@ def unit_length(rows: Singles, hidden: Any = 0.0) -> tuple[Singles, Singles]:
 NEIGHBOURS = 12  # at most; more found no more wrong cells in real tables (tuned)
 ROWS_EACH = 8  # rows needed for each neighbour
 RIDGE = 0.003  # no relation of scores counts as closer than this share of variance: no map is exact
-OPTIMISM = 3.0  # a chosen neighbour hides this many rows' worth of variance: 1 to fit, 2 to choose
-LENIENCE = 1.0  # χ² below the usual 2 log p: a needless neighbour costs less than a missed one
 
 # %% ../../nbs/cells/03_links.ipynb #632425db
 def least_gain(n: int, p: int) -> float:
     """Return the share of the remaining variance that a neighbour must explain."""
-    return -math.expm1(-max(2 * math.log(p) - LENIENCE, 2) / n)
+    return -math.expm1(-max(2 * math.log(p), 2) / n)
 
 # %% ../../nbs/cells/03_links.ipynb #08d316fc
 def choose_neighbours(plain: Singles, among: Singles, most: int, gain: float, ridge: float) -> Any:
@@ -68,14 +66,13 @@ def regression_tables(var: Floats, slopes: Floats, inverse: Floats) -> Floats:
     return np.block([[var[:, None, None], slopes[:, None]], [slopes[:, :, None], -inverse]])
 
 # %% ../../nbs/cells/03_links.ipynb #d5afe964
-def regress(cross: Floats, among: Floats, used: Bools, n: int, ridge: float) -> Floats:
+def regress(cross: Floats, among: Floats, used: Bools, ridge: float) -> Floats:
     """Return the tables of some regressions from correlations; `used` marks real neighbours."""
     among = among * (used[:, None] & used[:, :, None])
     among[:, np.arange(used.shape[1]), np.arange(used.shape[1])] = 1 + ridge
     inverse = np.linalg.inv(among)
     slopes = np.vecdot(inverse, (cross * used)[:, None])
-    var = (1 + ridge - np.vecdot(slopes, cross)) * (1 + OPTIMISM * used.sum(axis=1) / n)
-    return regression_tables(var, slopes, inverse)
+    return regression_tables(1 + ridge - np.vecdot(slopes, cross), slopes, inverse)
 
 # %% ../../nbs/cells/03_links.ipynb #dfea3e88
 def link_columns(features: Singles, short: Any, n_jobs: int | None = None) -> tuple[Any, Singles]:
@@ -102,7 +99,7 @@ def link_columns(features: Singles, short: Any, n_jobs: int | None = None) -> tu
         among = among[np.arange(len(own))[:, None, None], picks[:, :, None], picks[:, None]]
         inputs[own, :size] = np.where(picks < 0, -1, pick(short[own], picks))
         tables[own, : size + 1, : size + 1] = regress(
-            pick(plain, picks), among.astype(float), picks >= 0, n, ridge
+            pick(plain, picks), among.astype(float), picks >= 0, ridge
         )
 
     linked = np.flatnonzero(short[:, 0] >= 0)

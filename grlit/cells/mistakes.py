@@ -134,7 +134,6 @@ KINDS: dict[str, Kind] = {
     "stray 4.5 to 7": Kind(1, density=partial(stray, inner=4.5, outer=7)),
     "stray 7 to 12": Kind(0.5, density=partial(stray, inner=7, outer=12)),
     "stray beyond 12": Kind(1, density=partial(far, inner=12)),
-    "another row's value": Kind(2, density=lambda cells: cells.right, quiet=True),
     "zero": Kind(1, "zero for unknown", zero_for_unknown),
     "code": Kind(1, "code for unknown", partial(code_for_unknown, codes=CODES)),
     "small code": Kind(0.4, "code for unknown", partial(code_for_unknown, codes=SMALL_CODES)),
@@ -144,6 +143,9 @@ KINDS: dict[str, Kind] = {
 }
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1fd2aede
+RETIRED = {"another row's value": Kind(2, density=lambda cells: cells.right, quiet=True)}
+
+
 @record("kinds")
 @dataclass(frozen=True)
 class Kinds:
@@ -154,11 +156,11 @@ class Kinds:
     @cached_property
     def entries(self) -> list[Kind]:
         """Their entries in `KINDS`."""
-        if lost := [name for name in self.names if name not in KINDS]:
+        if lost := [name for name in self.names if name not in RETIRED | KINDS]:
             raise ValueError(
                 f"This model knows the kind of mistake {lost[0]!r}. Add it to KINDS again."
             )
-        return [KINDS[name] for name in self.names]
+        return [KINDS.get(name) or RETIRED[name] for name in self.names]
 
     def field(self, name: str) -> Any:
         """Return one field of every kind."""
@@ -176,7 +178,6 @@ class Kinds:
 
 # %% ../../nbs/cells/06_mistakes.ipynb #5be28838
 FIRST_RATE = 0.1  # EM starts suspicious, since it finds no mistakes where it expects none
-USUAL_RATE, USUAL_CELLS = 0.04, 50  # the prior of a table's rates, and how many cells it is worth
 LEAST_RATE = 0.004  # new rows may hold mistakes, though the training rows had none
 QUIET_SHARE = 0.4  # of all other mistakes: the most that a quiet kind makes (tuned)
 
@@ -184,8 +185,7 @@ QUIET_SHARE = 0.4  # of all other mistakes: the most that a quiet kind makes (tu
 def table_rates(found: Floats, cells: Floats, kinds: Kinds) -> Floats:
     """Return the rates that the other columns give each column; `found` is columns × kinds."""
     quiet = kinds.field("quiet")
-    pooled = found.sum(axis=0) - ~quiet * found + USUAL_CELLS * USUAL_RATE * kinds.prior
-    rates = pooled / (cells.sum() + USUAL_CELLS)
+    rates = (found.sum(axis=0) - ~quiet * found) / max(cells.sum(), 1)
     rates = np.maximum(rates, LEAST_RATE * kinds.prior)
     most = QUIET_SHARE * rates[:, ~quiet].sum(axis=1, keepdims=True)
     return np.where(quiet, np.minimum(rates, most), rates)

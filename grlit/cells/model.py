@@ -26,7 +26,7 @@ from grlit.runtime.threads import map_threads
 # %% ../../nbs/cells/machinery/02_model.ipynb #da38f4cb
 TREND_SPANS = 3  # a trend may run on for this many times its range in the training rows
 MOMENTS, FINDINGS = ("proba", "mean", "var"), ("guess", "residual", "kind")
-BATCH, BATCH_ROWS = 2**18, 128  # cells that are judged together, and the fewest rows among them
+BATCH, BATCH_ROWS = 2**18, 32  # cells that are judged together; in a wide table, up to so many rows
 
 # %% ../../nbs/cells/machinery/02_model.ipynb #95ec8ab6
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class CellModel:
         out = {
             name: np.empty((len(columns), n), "i1" if name == "kind" else "f4") for name in names
         }
-        counts = np.zeros((len(columns), 3, len(self.kinds.names) * ("counts" in wanted)))
+        counts = np.zeros((len(columns), 3, len(self.kinds.names) * ("counts" in wanted)), "f4")
 
         def conclude(rows: slice, block: tuple[slice, Block, Prediction]) -> None:
             part, cells, row = block
@@ -124,7 +124,8 @@ class CellModel:
                     1 if evidence is None else evidence[cells.columns, rows]
                 )
 
-        for rows in blocks(n, p, max(BATCH, BATCH_ROWS * p)):
+        batches = -(-n // max(BATCH // p, BATCH_ROWS))  # of equal size: the largest sets the memory
+        for rows in blocks(n, 1, -(-n // max(batches, 1))):
             batch = Sheet(sheet.X, sheet.rows[rows], sheet.z[:, rows])
             seen = self._look(
                 batch, columns, None if evidence is None else evidence[:, rows], n_jobs

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
-from grlit.cells.links import OPTIMISM, RIDGE, regression_tables, unit_length
+from grlit.cells.links import RIDGE, regression_tables, unit_length
 from grlit.cells.marginals import Laws, to_score, to_value
 from grlit.cells.messages import T_SCALE
 from grlit.cells.sheet import FAR, Ranks, no_gaps
@@ -190,7 +190,7 @@ def regress_values(
     slopes = np.linalg.solve(among + EXACT * eye, cross)[:, :, 0]
     residual = values[:, 0] - (slopes[:, None] @ values[:, 1:])[:, 0]
     used = np.count_nonzero(slopes, axis=1)
-    var = np.vecdot(residual**2, weight) / np.maximum(rows[:, 0] - OPTIMISM * used - 1, 1e-9)
+    var = np.vecdot(residual**2, weight) / np.maximum(rows[:, 0] - used - 1, 1e-9)
     var = np.maximum(var, rounding[:, 0] + np.vecdot(slopes**2, rounding[:, 1:])).clip(EXACT, 1e6)
     tables = regression_tables(var, slopes, np.linalg.inv(among + RIDGE * eye))
     return tables, centre[:, 0] - np.vecdot(slopes, centre[:, 1:]), residual

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
-from grlit.cells.marginals import Laws
+from grlit.cells.marginals import Laws, to_value
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import FARTHEST, Sheet
 from grlit.pickles.stored import record
@@ -236,16 +236,13 @@ class Polylines(OneCell):
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #02a2e033
 def scores_of(laws: Laws, columns: Ints) -> Polylines:
-    """Return the normal scores of some columns."""
-    points = np.stack([laws.knots[columns], laws.scores[columns]], axis=1).astype(float)
+    """Return the normal scores of some columns, which stay level beyond two SDs."""
+    scores = laws.scores[columns]
+    scores = np.column_stack([scores[:, 0].clip(max=-2), scores, scores[:, -1].clip(min=2)])
+    ends = to_value(scores[:, [0, -1]], laws, columns[:, None])
+    values = np.column_stack([ends[:, 0], laws.knots[columns], ends[:, 1]])
+    points = np.stack([np.maximum.accumulate(values, axis=1), scores], axis=1).astype(float)
     return Polylines(columns, tuple(points), LINE)
-
-
-def skewed_columns(laws: Laws, columns: Ints) -> Ints:
-    """Return those of some columns whose scores differ plainly from a line."""
-    x, s = (a[columns] - a[columns].mean(axis=1, keepdims=True) for a in (laws.knots, laws.scores))
-    bent = np.vecdot(x, s) ** 2 < 0.97**2 * np.vecdot(x, x) * np.vecdot(s, s)
-    return columns[bent & np.isnan(laws.levels[columns, 0])]
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #5f35cdcc
 @record("marks")

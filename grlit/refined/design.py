@@ -267,9 +267,13 @@ class Candidates:
         map_threads(fill, tasks, self.n_jobs)
         return filled
 
+    def make_room(self) -> None:
+        """Drop `filled`, the largest array of a fit. It is computed again if it is needed."""
+        vars(self).pop("filled", None)
+
     def with_basis(self, basis: Terms) -> "Candidates":
         """Return another basis's columns on the same cells."""
-        vars(self).pop("filled", None)  # only a cache, and too large to hold twice
+        self.make_room()
         return Candidates(self.model, basis, self.sheet, self.cells, self.n_jobs)
 
     def design_of(self, basis: Basis) -> Design:
@@ -281,5 +285,6 @@ class Candidates:
     def design(self, active: Ints) -> Design:
         """Return the design of some columns, given in increasing order."""
         if self._last is None or self._last[0] != active.tobytes():
+            self._last = None  # to make room
             self._last = active.tobytes(), self.design_of(self.basis.take(active))
         return self._last[1]

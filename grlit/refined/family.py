@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/refined/09_family.ipynb #07388f9f
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -94,8 +95,8 @@ class Family(ABC):
         """Decide which responses can be wrong, in the light of a first fit."""
         return now.rows, now.equation
 
-    def level(self, fitted: Floats, rows: Rows) -> float:
-        """Return what to add to a final fit, so that its predictions have the right total."""
+    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
+        """Return what to add to the final fit, which `fitted` computes, to get the right total."""
         return 0.0
 
     def variances(self, now: Weighed) -> tuple[float, float]:
@@ -198,11 +199,11 @@ class Glm(Family):
         by_row = X, residual, weight, weight, np.zeros((k, k)), design.proba, rows.doubt
         return Weighed(rows, replace(equation, noise=noise), design, *by_row, known)
 
-    def level(self, fitted: Floats, rows: Rows) -> float:
+    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Fit the intercept alone."""
-        shift = 0.0
+        start, shift = fitted(), 0.0
         for _ in range(ITERATIONS):
-            own = (fitted + shift).clip(-FARTHEST_FIT, FARTHEST_FIT)
+            own = (start + shift).clip(-FARTHEST_FIT, FARTHEST_FIT)
             residual, information = self.working(rows.y, own)
             step = np.average(residual, weights=rows.counts * information)
             shift += float(np.clip(step, -1, 1))
@@ -285,6 +286,6 @@ class Amount(Glm):
         impossible = ~np.isclose(rows.y * math.exp(rows.centre), rows.typed)
         return replace(rows, doubt=np.maximum(doubt * (doubt > 0.5), impossible)), now.equation
 
-    def level(self, fitted: Floats, rows: Rows) -> float:
+    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Return the log of the factor that makes the total right."""
-        return math.log((rows.counts @ rows.y + 1e-300) / (rows.counts @ self.mean(fitted)))
+        return math.log((rows.counts @ rows.y + 1e-300) / (rows.counts @ self.mean(fitted())))

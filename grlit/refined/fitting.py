@@ -231,9 +231,10 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
         active = np.union1d(work.pool[places], np.flatnonzero(levels))
         coef = np.zeros(len(source))
         coef[work.pool[places]] = project(work, averages, places).coef
-        equation = replace(work.now.equation, active=active, coef=coef[active])
+        equation = replace(work.equation, active=active, coef=coef[active])
         work, averages = problem.average(problem.weigh(problem.fit(equation)), FINAL_SCANS)
         places = np.searchsorted(work.pool, active)
+    problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
     chosen = sources[work.pool], places, inclusion, support
     return Fit(problem.candidates, now, learnt_from, work, averages, *chosen)

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from grlit.arrays import Bools, Floats, Ints
-from grlit.cells.learning import COMMON, COMMON_CELLS
+from grlit.arrays import HANDFUL, Bools, Floats, Ints
+from grlit.cells.learning import COMMON
 from grlit.cells.model import CellModel, Cells
 from grlit.inputs.rows import Rows
 from grlit.pickles.stored import record
@@ -35,7 +35,7 @@ def limits_of(y: Floats) -> tuple[float, float]:
 
     def floor(values: Floats) -> float:
         least = values.min()
-        if np.sum(values == least) >= max(COMMON * len(values), COMMON_CELLS):
+        if np.sum(values == least) >= max(COMMON * len(values), HANDFUL):
             return float(least)
         return 0.0 if least >= 0 else -np.inf
 
@@ -168,12 +168,16 @@ def make_predictor(fit: Fit, link: str, averaged: bool) -> Predictor:
     predictor = Predictor(basis, *equation, *noise, rows.centre, rows.scale, link)
 
     own, (places, design) = own_parts(terms, coef, len(rows.y)), right_rows(fit, predictor)
-    every = np.bincount(work.pool[used], coef, len(candidates.kinds)).astype(np.float32)
-    whole = Equation(np.arange(len(every)), every, float(work.level - work.centre[used] @ coef))
-    fitted = whole.predict(candidates.filled.T, rows.offset + own)
-    fitted[places] = predictor.equation.predict(design.filled, rows.offset[places])  # as `predict`
     right = np.flatnonzero(_is_right(fit))
-    shift = family.level(fitted[right], rows.take(right))
+
+    def fitted() -> Floats:  # of all right rows, and in the sample exactly as `predict` has it
+        every = np.bincount(work.pool[used], coef, len(candidates.kinds)).astype(np.float32)
+        whole = Equation(np.arange(len(every)), every, float(work.level - work.centre[used] @ coef))
+        found = whole.predict(candidates.filled.T, rows.offset + own)
+        found[places] = predictor.equation.predict(design.filled, rows.offset[places])
+        return found[right]
+
+    shift = family.level(fitted, rows.take(right))
     predictor = replace(predictor, intercept=predictor.intercept + shift)
     return predictor.calibrated(
         design, rows.take(places), fit.averages.inclusion.sum(), own[places]

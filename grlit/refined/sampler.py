@@ -83,7 +83,7 @@ def weigh_states(
             second += weight * (coef * coef + noise * inverse)
     return mass, first, second
 
-# %% ../../nbs/refined/13_sampler.ipynb #5fd09942
+# %% ../../nbs/refined/13_sampler.ipynb #90a75eac
 class Chain(NamedTuple):
     """Where the sampler stands, and what it was told."""
 
@@ -91,6 +91,7 @@ class Chain(NamedTuple):
     table: Floats  # swept on the active columns; only their rows, and that of y, are kept up
     pivots: Floats  # its diagonal
     state: Ints
+    saved: Ints  # room for a copy of that
     tally: Floats  # classes × sizes: the prior weight, plus the columns that have each
     members: Ints  # the number of active columns in each topic
     sizes: Floats  # these two are as in `Prior`, and the rest as in `sample`
@@ -118,16 +119,47 @@ def _sweep_active(table: Floats, pivots: Floats, state: Ints, j: int, pivot: flo
         table[j, t] *= abs(inverse)
     pivots[j] = table[j, j] = -inverse
 
-# %% ../../nbs/refined/13_sampler.ipynb #27eea697
+# %% ../../nbs/refined/13_sampler.ipynb #c6ad20b4
+@lean_kernel
+def _enter(chain: Chain, j: int, to: int) -> None:
+    """Sweep the table on the inactive column j, with the prior of a state."""
+    table, pivots, state, row = chain.table, chain.pivots, chain.state, chain.table[j]
+    p = len(pivots)
+    for t in range(p + 1):  # bring its row up to date
+        row[t] = chain.gram[j, t]
+    for a in range(p):
+        if state[a]:
+            factor, other = chain.gram[j, a], table[a]
+            for t in range(p + 1):
+                row[t] -= factor * other[t]
+    for a in range(p):
+        if state[a]:
+            row[a] = table[a, j]
+    mean, ridge = np.sign(to) * chain.sizes[abs(to)], chain.ridges[abs(to)] * chain.effects[j]
+    table[p, j] += ridge * mean
+    table[p, p] += ridge * mean * mean
+    row[p] = table[p, j]
+    _sweep_active(table, pivots, state, j, max(pivots[j], 1e-12 * chain.gram[j, j]) + ridge)
+    state[j] = to
+
+# %% ../../nbs/refined/13_sampler.ipynb #9300f9cb
 @lean_kernel
 def _move(chain: Chain, j: int, to: int) -> None:
     """Put column j into another state."""
     table, pivots, state = chain.table, chain.pivots, chain.state
-    p, row, old = len(pivots), table[j], state[j]
+    p, old = len(pivots), state[j]
     chain.tally[chain.classes[j], abs(old)] -= 1
     chain.tally[chain.classes[j], abs(to)] += 1
     chain.members[chain.topics[j]] += int(to != 0) - int(old != 0)
-    if old:
+    if old and -pivots[j] * chain.gram[j, j] > 1e6:
+        for a in range(p):
+            chain.saved[a], state[a], pivots[a] = state[a], 0, chain.gram[a, a]
+        for t in range(p + 1):
+            table[p, t] = chain.gram[p, t]
+        for a in range(p):
+            if chain.saved[a] and a != j:
+                _enter(chain, a, chain.saved[a])
+    elif old:
         mean, ridge = (
             np.sign(old) * chain.sizes[abs(old)],
             chain.ridges[abs(old)] * chain.effects[j],
@@ -137,22 +169,7 @@ def _move(chain: Chain, j: int, to: int) -> None:
         table[p, j] -= ridge * mean
         table[p, p] -= ridge * mean * mean
     if to:
-        for t in range(p + 1):  # bring its row up to date
-            row[t] = chain.gram[j, t]
-        for a in range(p):
-            if state[a]:
-                factor, other = chain.gram[j, a], table[a]
-                for t in range(p + 1):
-                    row[t] -= factor * other[t]
-        for a in range(p):
-            if state[a]:
-                row[a] = table[a, j]
-        mean, ridge = np.sign(to) * chain.sizes[abs(to)], chain.ridges[abs(to)] * chain.effects[j]
-        table[p, j] += ridge * mean
-        table[p, p] += ridge * mean * mean
-        row[p] = table[p, j]
-        _sweep_active(table, pivots, state, j, max(pivots[j], 0.0) + ridge)
-        state[j] = to
+        _enter(chain, j, to)
 
 # %% ../../nbs/refined/13_sampler.ipynb #e3950e31
 @inline
@@ -249,7 +266,7 @@ class Averages:
     var: Floats
     topic_inclusion: Floats  # of any column of the same topic
 
-# %% ../../nbs/refined/13_sampler.ipynb #c44e27e7
+# %% ../../nbs/refined/13_sampler.ipynb #33f80b54
 def sample(
     gram: Floats,
     prior: Prior,
@@ -286,9 +303,9 @@ def sample(
     """
     p, tally, out = len(start), prior.counts.copy(), np.zeros((len(start), 4))
     tally[:, 0] += np.bincount(classes, minlength=len(tally))
-    state, members = np.zeros((2, p), np.int64)
+    (state, saved, members), pivots = np.zeros((3, p), np.int64), gram.diagonal()[:p].copy()
     told = prior.sizes, prior.ridges, effects, odds, topics, classes
-    chain = Chain(gram, gram.copy(), gram.diagonal()[:p].copy(), state, tally, members, *told)
+    chain = Chain(gram, gram.copy(), pivots, state, saved, tally, members, *told)
     for j in np.flatnonzero(start).tolist():
         size = abs(start[j]) * (abs(start[j]) <= 2 * prior.sizes.max())
         nearest = int(np.abs(size - prior.sizes[1:]).argmin()) + 1

@@ -15,7 +15,7 @@ from grlit.arrays import Floats, Ints
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import Sheet
 from grlit.inputs.layout import Layout
-from grlit.refined.curves import Polylines, find_marks, learn_curves, scores_of, skewed_columns
+from grlit.refined.curves import Polylines, find_marks, learn_curves
 from grlit.refined.design import DETAIL, NO_COLUMN, Basis, Candidates, Lines, Terms
 from grlit.refined.family import Weighed, score_variance
 from grlit.refined.pairs import find_pairs
@@ -124,8 +124,7 @@ class Plan:
         curves = learn_curves(model, sheet, cells, columns, ~np.isin(columns, self.numbers), n_jobs)
         long = np.intersect1d(self.layout.coded, self.columns).tolist()
         levels = [pool_levels(sheet.z[j], j, 0 * ones, ones) for j in long]
-        scores = scores_of(model.laws, skewed_columns(model.laws, self.numbers))
-        return Terms((curves, scores, find_marks(model, sheet, cells, self.numbers), *levels))
+        return Terms((curves, find_marks(model, sheet, cells, self.numbers), *levels))
 
     def search(self, candidates: Candidates, now: Weighed, widen: bool) -> Terms:
         """Fit the pooled terms again, and with `widen` look for details and pairs."""

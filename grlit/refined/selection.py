@@ -28,11 +28,11 @@ LOCAL = MARK, DETAIL, PAIR  # such a column may rest on a few rows, whose noise 
 # %% ../../nbs/refined/14_selection.ipynb #cc50f354
 def design_effects(work: Working) -> Floats:
     """Return how many times the groups inflate the variance of each column's score."""
-    rows, effects, places = work.now.rows, np.ones(len(work.pool)), np.arange(len(work.pool))
+    rows, effects, places = work.rows, np.ones(len(work.pool)), np.arange(len(work.pool))
     if rows.groups is None:
         return effects
-    for part in blocks(len(places), len(work.now.weight)):
-        scores = work.columns(places[part]) * (work.now.weight * work.residual)[:, None]
+    for part in blocks(len(places), len(work.weight)):
+        scores = work.columns(places[part]) * (work.weight * work.residual)[:, None]
         grouped, single = (
             cluster_sums(scores, rows),
             cluster_sums(scores, replace(rows, groups=None)),
@@ -43,8 +43,8 @@ def design_effects(work: Working) -> Floats:
 # %% ../../nbs/refined/14_selection.ipynb #8b3399c1
 def unevenness(work: Working, places: Ints) -> Floats:
     """Return the variance of some columns' scores, over what it would be with even noise."""
-    rows, variance, scores = work.now.rows, np.ones(len(places)), work.now.weight * work.residual
-    usual = score_variance(work.now.weight, work.residual, rows.counts)
+    rows, variance, scores = work.rows, np.ones(len(places)), work.weight * work.residual
+    usual = score_variance(work.weight, work.residual, rows.counts)
     for part in blocks(len(places), len(scores)):
         sums = cluster_sums(work.columns(places[part]) * scores[:, None], rows)
         variance[part] = (sums**2).sum(axis=0)
@@ -92,13 +92,13 @@ def average(
     effects[local] = np.maximum(effects[local], unevenness(work, local))
     usual = math.log(work.n + 1) / 2 + math.log(len(factors))  # what a column must earn, roughly
     # A known noise is one that has been estimated from very many rows.
-    n, least = (1e15, 1e15 * work.noise) if work.now.known_noise else (work.n, work.least)
+    n, least = (1e15, 1e15 * work.noise) if work.known else (work.n, work.least)
     return sample(
         work.gram,
         prior,
         rng,
         n=n,
-        room=min(effective, int(np.count_nonzero(work.now.rows.counts))),
+        room=min(effective, int(np.count_nonzero(work.rows.counts))),
         scans=scans,
         start=work.coef,
         effects=effects,
@@ -148,7 +148,7 @@ def as_equation(work: Working, places: Ints, coef: Floats) -> Equation:
     gram, slopes = work.gram, coef / work.scale[places]
     left = gram[-1, -1] - coef @ (2 * gram[-1, places] - gram[np.ix_(places, places)] @ coef)
     change = np.clip(left / max(work.n - len(places) - 1, 1) / work.noise, 1e-3, 1e3)
-    old, intercept = work.now.equation, float(work.level - work.centre[places] @ slopes)
+    old, intercept = work.equation, float(work.level - work.centre[places] @ slopes)
     noise = max(old.noise * change, LEAST_NOISE)
     return replace(old, active=work.pool[places], coef=slopes, intercept=intercept, noise=noise)
 
@@ -208,7 +208,7 @@ def plain_covariance(work: Working, places: Ints) -> Floats:
 
 def sandwich(work: Working, places: Ints) -> Floats:
     """Return the factor for uneven noise and groups on the variance of some coefficients."""
-    X, rows, weight = work.columns(places), work.now.rows, work.now.weight
+    X, rows, weight = work.columns(places), work.rows, work.weight
     bread = plain_covariance(work, places) / work.noise
     root = np.linalg.cholesky((bread + bread.T) / 2)
     kept, axes = np.linalg.eigh(((X @ root).T * work.curvature) @ (X @ root))

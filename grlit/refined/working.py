@@ -7,7 +7,9 @@ __all__ = []
 
 # %% ../../nbs/refined/12_working.ipynb #7539d2ef
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from scipy.sparse import csr_array
 
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 from grlit.inputs.rows import Rows
-from grlit.refined.design import LEVEL, Candidates
+from grlit.refined.design import LEVEL, Candidates, Equation
 from grlit.refined.family import LEAST_NOISE, Weighed
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
@@ -24,11 +26,13 @@ POOL = 150  # inactive columns that the sampler sees: those that explain most of
 LEAST_SLOPE = 0.4  # of the estimating equation; a lower estimate is noise
 
 # %% ../../nbs/refined/12_working.ipynb #77171137
-def read_columns(filled: Singles, now: Weighed, columns: Ints, rows: slice = slice(None)) -> Floats:
+def read_columns(
+    candidates: Candidates, active: Ints, expected: Floats, columns: Ints, rows: slice = slice(None)
+) -> Floats:
     """Return some columns of the design as the rows of an array, the active ones as y sees them."""
-    values = filled[columns, rows].astype(float)
-    own, at = np.nonzero(now.equation.active[:, None] == columns)
-    values[at] = now.expected[rows, own].T
+    values = candidates.filled[columns, rows].astype(float)
+    own, at = np.nonzero(active[:, None] == columns)
+    values[at] = expected[rows, own].T
     return values
 
 
@@ -36,25 +40,26 @@ def read_columns(filled: Singles, now: Weighed, columns: Ints, rows: slice = sli
 class Working:
     """A least squares problem with the family's score and curvature at the present equation."""
 
-    now: Weighed
-    filled: Singles  # as in `Candidates`
+    rows: Rows
+    equation: Equation
+    read: Callable[..., Floats]  # `read_columns`, for this fit
     pool: Ints  # columns of the design, in increasing order
     centre: Floats
     scale: Floats
     level: float  # the mean of the working response
     residual: Floats
+    weight: Floats
     curvature: Floats  # the weight that each row truly has in the slope of the score
     gram: Floats  # of the columns, and then the working response
     n: float  # the number of right responses
     noise: float
+    known: bool  # whether the family gave that
     least: float  # the sum of squares that comes from doubtful cells, which no column can explain
     coef: Floats  # the present equation's, for these columns
 
     def columns(self, places: Ints) -> Floats:
         """Return the columns at some places of the pool, centred and divided by `scale`."""
-        return (
-            read_columns(self.filled, self.now, self.pool[places]).T - self.centre[places]
-        ) / self.scale[places]
+        return (self.read(self.pool[places]).T - self.centre[places]) / self.scale[places]
 
 # %% ../../nbs/refined/12_working.ipynb #6c0e5b1c
 def cluster_sums(scores: Floats, rows: Rows) -> Floats:
@@ -82,14 +87,13 @@ def correlations(
 
 # %% ../../nbs/refined/12_working.ipynb #28481ddd
 def _moments(
-    candidates: Candidates, now: Weighed, pool: Ints, residual: Floats
+    read: Callable[..., Floats], pool: Ints, weight: Floats, residual: Floats, n_jobs: int | None
 ) -> tuple[Floats, Floats, Floats]:
     """Return the pool's weighted means, centred Gram matrix and products with the residual."""
-    filled, weight = candidates.filled, now.weight
     root, total = np.sqrt(weight), weight.sum()
 
     def products(rows: slice) -> Any:
-        block = read_columns(filled, now, pool, rows)
+        block = read(pool, rows)
         block *= root[rows]
         return block @ root[rows], block @ (root[rows] * residual[rows]), block @ block.T
 
@@ -102,7 +106,7 @@ def _moments(
     parts = blocks(len(weight), 1, max(TASK_CELLS // len(pool), len(pool)))
     # Eight tasks however many threads there are, so that those do not change the rounding.
     tasks = [parts[some] for some in blocks(len(parts), 1, -(-len(parts) // 8))]
-    sums, score, gram = map(sum, zip(*map_threads(add_up, tasks, candidates.n_jobs), strict=True))
+    sums, score, gram = map(sum, zip(*map_threads(add_up, tasks, n_jobs), strict=True))
     centre = sums / total
     return centre, gram - total * np.outer(centre, centre), score - centre * (weight @ residual)
 
@@ -127,7 +131,9 @@ def linearise(candidates: Candidates, now: Weighed, kept: Bools) -> Working:
 
     forced = kept | np.isin(np.arange(len(kept)), active)
     pool = _pool(candidates, weight, [residual, fitted + residual], forced)
-    centre, products, score = _moments(candidates, now, pool, residual)
+    _ = candidates.filled  # computed here, and not by each thread
+    read = partial(read_columns, candidates, active, now.expected)
+    centre, products, score = _moments(read, pool, weight, residual, candidates.n_jobs)
     # The prior is on the effect of one SD, except for a category's levels: a rare one is shrunk.
     sds = np.sqrt(products.diagonal().clip(0) / total)
     as_it_is = (candidates.kinds[pool] == LEVEL) | (sds < 1e-9 + 1e-4 * np.abs(centre))
@@ -141,17 +147,20 @@ def linearise(candidates: Candidates, now: Weighed, kept: Bools) -> Working:
     gram[-1, :-1] = gram[:-1, -1] = gram[:-1, :-1] @ coef + score
     gram[-1, -1] = weight @ residual**2 + coef @ (gram[-1, :-1] + score)
     return Working(
-        now=now,
-        filled=candidates.filled,
+        rows=now.rows,
+        equation=equation,
+        read=read,
         pool=pool,
         centre=centre,
         scale=scale,
         level=middle + shift,
         residual=residual,
+        weight=weight,
         curvature=now.curvature / slope,
         gram=gram,
         n=n,
         noise=noise,
+        known=now.known_noise is not None,
         least=float(pull @ equation.coef / slope),
         coef=coef,
     )

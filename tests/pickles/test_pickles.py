@@ -38,9 +38,10 @@ def test_a_frozen_pickle_answers_as_it_did(content, said, request):
         for name, then in said.items():
             if name.startswith("new."):
                 continue
-            if name == "predict" and relearnt:  # today's model of cells fills their gaps
+            if name in ("predict", "effects") and hasattr(model, "effects"):
+                # The model of cells fills the gaps: in single precision, and anew if it was relearnt.
                 whole = np.isfinite(pd.DataFrame(X).select_dtypes("number")).all(axis=1).to_numpy()
-                np.testing.assert_allclose(now[name], then, atol=copy.scale_)
+                np.testing.assert_allclose(now[name], then, atol=copy.scale_ if relearnt else 1e-5)
                 now[name], then = (np.array(values)[whole] for values in (now[name], then))
             if np.asarray(then).dtype.kind == "f":
                 np.testing.assert_allclose(now[name], then, rtol=1e-9, atol=1e-12, err_msg=name)
@@ -51,7 +52,13 @@ def test_a_frozen_pickle_answers_as_it_did(content, said, request):
 @pytest.mark.parametrize(("content", "said"), [c for c in frozen() if "new.row" in c.values[1]])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_frozen_model_judges_new_rows_as_it_did(content, said):
-    for name, now in on_new_rows(*pickle.loads(content)).items():
+    def by_row(answers):  # rounding decides the order of cells that are all but surely wrong
+        order = np.lexsort([answers["new.expected"], list(map(str, answers["new.row"]))])
+        listed = [f"new.{name}" for name in ("row", "expected", "probability", "reason")]
+        return answers | {name: [answers[name][k] for k in order] for name in listed}
+
+    said = by_row(said)
+    for name, now in by_row(on_new_rows(*pickle.loads(content))).items():
         if np.asarray(now).dtype.kind == "f":  # the model of cells computes in single precision
             np.testing.assert_allclose(now, said[name], rtol=1e-4, atol=1e-4, err_msg=name)
         else:
