@@ -205,6 +205,9 @@ def fit_links(
     return choose_scales(links, scores, z, doubt, laws) if p <= MOST_COLUMNS else links, var
 
 # %% ../../nbs/cells/08_learning.ipynb #b6a986db
+M_STEP_READS = "proba", "wrong_density", "score"  # of the arrays of `Posterior`
+
+
 class Learner:
     """Learns the model of cells from some rows of X by EM.
 
@@ -287,9 +290,6 @@ class Learner:
     def cells(self) -> Cells:
         """What the latest model says of the cells, from their rows alone."""
         return as_cells(self.judged)
-
-
-M_STEP_READS = "proba", "wrong_density", "score"  # of the arrays of `Posterior`
 
 # %% ../../nbs/cells/08_learning.ipynb #a8420d13
 def learning_rows(X: Floats, rows: Rows, n_jobs: int | None) -> Ints:

@@ -14,6 +14,7 @@ from sklearn.base import clone
 
 from estimators import each
 from freeze import answers, on_new_rows
+from grlit import AdditiveGRALasso, RefinedGRALasso
 from grlit.pickles.stored import FORMAT
 
 HERE = Path(__file__).parent
@@ -39,7 +40,7 @@ def test_a_frozen_pickle_answers_as_it_did(content, said, request):
             if name.startswith("new."):
                 continue
             if name in ("predict", "effects") and hasattr(model, "effects"):
-                # The model of cells fills the gaps: in single precision, and anew if it was relearnt.
+                # The model of cells fills the gaps: in single precision, or anew if relearnt.
                 whole = np.isfinite(pd.DataFrame(X).select_dtypes("number")).all(axis=1).to_numpy()
                 np.testing.assert_allclose(now[name], then, atol=copy.scale_ if relearnt else 1e-5)
                 now[name], then = (np.array(values)[whole] for values in (now[name], then))
@@ -83,19 +84,58 @@ def test_a_frozen_refined_model_repairs_new_rows(content, said):
 
 @each()
 def test_a_new_pickle_names_no_private_class_and_a_later_format_is_refused(cls, table):
-    model, names = cls().fit(*table), set()
+    model, names = cls().fit(pd.DataFrame(table[0]).add_prefix("x"), np.asarray(table[1])), set()
 
     class Spy(pickle.Unpickler):
         def find_class(self, module, name):
-            names.add((module.partition(".")[0], name))
+            names.add(
+                (module.removesuffix(".baselines").replace("numpy.", "numpy ").split()[0], name)
+            )
             return super().find_class(module, name)
 
     Spy(BytesIO(pickle.dumps(model))).load()
-    assert {
-        name for name in names if name[0] not in ("numpy", "pandas", "pyarrow", "builtins")
-    } == {("grlit", cls.__name__)}
+    assert {name for name in names if name[0] not in ("numpy", "builtins")} == {
+        ("grlit", cls.__name__)
+    }
     with pytest.raises(ValueError, match="Upgrade grlit"):
         cls().__setstate__(model.__getstate__() | {"_format": FORMAT + 1})
+
+
+DAYS = pd.date_range("2024-03-01", periods=60)
+LABELS = {
+    "text": pd.Index([f"row {k}" for k in range(59)] + [None], name="id"),
+    "arrow": pd.Index([f"row {k}" for k in range(60)], dtype="string[pyarrow]"),
+    "mixed": pd.Index([*range(58), "a", ("b", 1)], dtype=object),
+    "long": pd.Index(2**62 + np.arange(60), dtype="Int64"),
+    "range": pd.RangeIndex(5, 125, 2),
+    "days": DAYS,
+    "zoned": DAYS.tz_localize("Europe/Oslo"),
+    "periods": DAYS.to_period(),
+    "intervals": pd.interval_range(0, 60),
+    "category": pd.CategoricalIndex(list("ba") * 30, list("bca"), ordered=True),
+    "levels": pd.MultiIndex.from_product([list("ab"), DAYS[:30]], names=["who", "when"]),
+}
+
+
+@pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
+def test_labels_come_back_exactly_and_need_no_arrow(labels):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), labels, ["a", "b"])
+    X["ward"] = ["east", "west"] * 30
+    model = RefinedGRALasso(penalty_factor=pd.Series({"a": 0.0})).fit(X, X.a + X.b**2)
+    copy = pickle.loads(content := pickle.dumps(model))
+    assert b"pyarrow." not in content and b"pandas.core" not in content
+    pd.testing.assert_frame_equal(copy.cell_proba_, model.cell_proba_, check_index_type=True)
+    pd.testing.assert_series_equal(copy.row_proba_, model.row_proba_)
+    pd.testing.assert_frame_equal(copy.summary(), model.summary())
+
+
+def test_a_later_format_needs_only_one_more_step(monkeypatch):
+    model = AdditiveGRALasso(clean=False, interactions=True).fit(np.eye(9)[:, :3], np.arange(9.0))
+    content = pickle.dumps(model)
+    monkeypatch.setattr("grlit.pickles.stored.FORMAT", FORMAT + 1)
+    copy = pickle.loads(content)
+    assert copy.get_params() == model.get_params()
+    np.testing.assert_array_equal(copy.predict(np.eye(3)), model.predict(np.eye(3)))
 
 
 def test_a_frozen_model_judges_new_rows_and_reads_no_dropped_column():
