@@ -251,13 +251,35 @@ def warn_of_text(frame: pd.DataFrame, layout: Layout) -> None:
             )
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #1ba20167
-def warn_of_unseen(
-    layout: Layout, selected: Bools, old: Floats, new: Floats, names: pd.Index
-) -> None:
-    """Name each selected category that has many more unseen levels in new rows than in the old."""
+def warn_of_batch(estimator: Any, X: TableLike, new: Floats) -> None:
+    """Name each selected column that new rows lack, or fill with levels that were not learnt."""
+    layout, old, selected = estimator._layout, estimator._values, estimator.support_
+    names = pd.RangeIndex(layout.width) if estimator._columns is None else estimator._columns
+    empty = np.flatnonzero(selected & np.isnan(new).all(axis=0) & (len(new) >= HANDFUL))
+    if len(empty := empty[np.isnan(old[:, empty]).mean(axis=0) < 1 - ALARM_SHARE]):
+        warnings.warn(
+            f"These rows have no value at all in {listing(names[empty])}, on which the predictions "
+            "rest. The gaps are filled in. Check that the column was read as in training.",
+            stacklevel=user_level(),
+        )
     for j in layout.categories[selected[layout.categories]]:
-        unseen = np.isinf(new[:, j])
-        if unseen.sum() >= HANDFUL and unseen.mean() > ALARM_SHARE + np.isinf(old[:, j]).mean():
+        if not (unseen := np.isinf(new[:, j])).any():
+            continue
+        frame = as_frame(X := as_one_row(X, names))
+        cells = np.asarray(X, object)[unseen, j] if frame is None else frame.iloc[unseen, j]
+        known = {
+            level.strip().casefold() for level in layout.levels_of(j) if isinstance(level, str)
+        }
+        if alike := {
+            cell for cell in cells if isinstance(cell, str) and cell.strip().casefold() in known
+        }:
+            warnings.warn(
+                f"Column {listing(names[[j]])} has levels that differ from the fitted ones only in "
+                f"letter case or outer spaces, and get an average effect: "
+                f"{listing(sorted(alike))}. Spell them as in training.",
+                stacklevel=user_level(),
+            )
+        elif unseen.sum() >= HANDFUL and unseen.mean() > ALARM_SHARE + np.isinf(old[:, j]).mean():
             warnings.warn(
                 f"In {unseen.mean():.0%} of these rows, column {listing(names[[j]])} has a "
                 "level that the fit did not learn, which gets an average effect. Check the "

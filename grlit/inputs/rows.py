@@ -214,7 +214,8 @@ class Rows:
     place: Ints  # among the distinct rows, or -1 if it is empty or was left out
     # A family of responses sets the rest.
     y: Floats  # standardised
-    doubt: Floats  # 0 for a response that cannot be wrong, up to 1
+    doubt: Floats  # 1 for a response that can be wrong, and else 0
+    trusted: Bools  # the responses that must count in full, however far out they lie
     centre: float = 0.0  # these take a fit back to the user's units, on the scale of the link
     scale: float = 1.0
 
@@ -222,7 +223,7 @@ class Rows:
         """Keep some of the distinct rows."""
         renumbered = np.full(len(self.index) + 1, -1)
         renumbered[places] = np.arange(len(places))
-        names = ["index", "typed", "counts", "offset", "y", "doubt"]
+        names = ["index", "typed", "counts", "offset", "y", "doubt", "trusted"]
         kept: Any = {name: getattr(self, name)[places] for name in names}
         groups = None if self.groups is None else self.groups[places]
         return replace(self, **kept, groups=groups, place=renumbered[self.place])
@@ -235,7 +236,7 @@ class Rows:
 def plain_rows(y: Floats) -> Rows:
     """Return the record of independent rows that count once each, and whose y may be wrong."""
     each, ones = np.arange(len(y)), np.ones(len(y))
-    return Rows(each, y, ones, np.zeros(len(y)), None, None, ones, each, y, ones)
+    return Rows(each, y, ones, np.zeros(len(y)), None, None, ones, each, y, ones, ones < 0)
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #db2e8441
 def _fingerprints(X: Floats) -> Any:

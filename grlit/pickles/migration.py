@@ -25,10 +25,10 @@ from grlit.cells.posterior import FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import standardise, survey
 from grlit.pickles.stored import TAG, UPGRADES, State, pack, unpack
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
-from grlit.refined.base import CellwiseModel
+from grlit.refined.base import CellwiseModel, CellwiseRegressor
 from grlit.refined.curves import CURVES
 from grlit.refined.design import DETAIL, LINE
-from grlit.refined.linear import RefinedGRALasso, RefinedGRALassoClassifier
+from grlit.refined.linear import LinearTerms, RefinedGRALasso, RefinedGRALassoClassifier
 
 # %% ../../nbs/support/pickles/02_migration.ipynb #13868678
 def _first_mixture(problem: Any, model: Any, coef: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -197,13 +197,17 @@ def _as_polylines(item: Any) -> Any:
 
 
 def _from_format_3(cls: type, state: State) -> State:
-    """Move DDC's neighbours and the grid of values into their models, and join the polylines."""
+    """Add `trust_y`, move the neighbours and the grid into their models, and join the polylines."""
     state = dict(state)
     if issubclass(cls, DDC) and "_model" in state:
         model = dict(state["_model"])
         state["_model"] = model.pop("neighbours") | model
     if grid := state.pop("_grid", None):
         state["_cells"] |= {"whole": np.flatnonzero(grid["whole"]), "levels": grid["levels"]}
+    if issubclass(cls, CellwiseRegressor):
+        state["trust_y"] = False
+    if issubclass(cls, LinearTerms) and "coef_" in state:
+        state["_as_typed"] = np.full(len(state["_estimate"]), np.nan)
     if "_predictor" in state:
         state["_predictor"] = _as_polylines(state["_predictor"])
     return state

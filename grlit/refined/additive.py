@@ -138,6 +138,8 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
         False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
         made-up rows would be repaired. It does not change the fit.
+    trust_y : bool, default False
+        If True, no response is doubted, however far from the fit it lies.
 
     Attributes
     ----------
@@ -187,6 +189,7 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         link: str = "identity",
         interactions: bool = True,
         clean: bool = True,
+        trust_y: bool = False,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -197,6 +200,7 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         self.link = link
         self.interactions = interactions
         self.clean = clean
+        self.trust_y = trust_y
 
 # %% ../../nbs/refined/05_additive.ipynb #8a291adb
 class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):

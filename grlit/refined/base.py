@@ -32,10 +32,11 @@ from grlit.inputs.reading import (
     read_new,
     varying_columns,
     wants_polars,
+    warn_of_batch,
     warn_of_text,
-    warn_of_unseen,
 )
 from grlit.inputs.rows import (
+    Rows,
     Training,
     check_paired,
     check_training,
@@ -44,7 +45,7 @@ from grlit.inputs.rows import (
     repeats,
 )
 from grlit.inputs.table import Table, as_frame, as_polars
-from grlit.refined.describing import printed_report
+from grlit.refined.describing import printed_report, warn_of_responses
 from grlit.refined.design import Design, add_up
 from grlit.refined.fitting import Fit, fit_regression
 from grlit.refined.predictor import FAMILIES, make_predictor
@@ -87,6 +88,10 @@ class CellwiseModel(ColumnSelector):
     @abstractmethod
     def _fit_summary(self, fit: Fit) -> None:
         """Set the attributes that belong to the terms."""
+
+    def _with_trust(self, rows: Rows) -> Rows:
+        """Mark the responses that the user vouches for."""
+        return rows
 
     def _folds(self, n: int) -> Any:
         return min(5, n)  # as for the one estimator that has `cv`
@@ -142,11 +147,12 @@ class CellwiseModel(ColumnSelector):
         link, data = self._read_training(X, y, sample_weight)
         table, layout, n_jobs = data.table, self._layout, self.n_jobs
         rng, values = as_rng(self.random_state), layout.expand(table.values)
-        rows = read_rows(data, values, groups, sample_weight)
+        rows = self._with_trust(read_rows(data, values, groups, sample_weight))
         counted = np.sort(rows.index[rows.counts > 0])
         plan = self._plan(data, varying_columns(values if rows.counts.all() else values[counted]))
         known = read_knowledge(self.bounds, self.trusted, table.names, layout)
-        known = replace(known, helpers=known.helpers & (plan.factors < np.inf))
+        trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # text is never listed
+        known = replace(known, trusted=trusted, helpers=known.helpers & (plan.factors < np.inf))
         folds = partial(folds_within, self._folds(len(data.y)), data, self.random_state, rows)
         with own_threads(n_jobs):
             given = values, rows, FAMILIES[link], plan, known
@@ -169,11 +175,12 @@ class CellwiseModel(ColumnSelector):
         self._y, wrong = rows.spread(rows.typed), rows.spread(now.wrong)
         self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))
         self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
+        warn_of_responses(self, fit)
 
     def _read_rows(self, X: TableLike) -> Table:
         """Read new rows that are to be predicted."""
         table = read_new(self, X)
-        warn_of_unseen(self._layout, self.support_, self._values, table.values, self._columns)
+        warn_of_batch(self, X, table.values)
         return table
 
     def _cleans(self, clean: bool | None) -> bool:
@@ -275,12 +282,26 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
     """Adds what a numeric response needs."""
 
     link: str
+    trust_y: bool
 
     def _read_response(self, y: TableLike) -> tuple[str, TableLike, dict[str, Any]]:
         check_choice(
             "link", self.link, [link for link in FAMILIES if not FAMILIES[link].classifies]
         )
         return self.link, y, {}
+
+    def _with_trust(self, rows: Rows) -> Rows:
+        check_choice("trust_y", self.trust_y, (False, True))
+        if self.trust_y and np.isinf(rows.typed[rows.counts > 0]).any():
+            raise ValueError("y holds infinity, which trust_y=True cannot take. Drop those rows.")
+        return replace(rows, trusted=np.full(len(rows.y), self.trust_y) & np.isfinite(rows.typed))
+
+    def _mean(self, fitted: Floats) -> Floats:
+        """Return the mean of y, and warn if an exponential has carried it far beyond any y."""
+        mean = self._predictor.family.mean(fitted)
+        if self._predictor.family.exponential:
+            warn_of_growth(mean, self._y[np.asarray(self.row_proba_) <= 0.5])
+        return mean
 
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """Return R² on these rows. It is not robust: use it on rows that you trust."""
@@ -294,17 +315,13 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
         X : array-like or DataFrame of shape (m, p)
             The new rows. Each is treated on its own.
         clean : bool, optional
-            By default, the estimator's own `clean`. If True, first move each missing or doubtful
-            cell to its expected true value. A value that continues a trend is kept, and a warning
-            names a column of which much looks wrong.
+            By default, the estimator's own `clean`. If True, first move each missing cell, and
+            each that ``outliers(X=X)`` lists, to its expected true value. A value that continues a
+            trend is kept, and a warning names a column of which much looks wrong.
             If False, cells count as typed, and only missing and infinite ones are filled in: by
             their column's median in a linear model, and from their row in an additive one.
         """
-        fitted = self._linear(self._read_rows(X), clean)
-        mean = self._predictor.family.mean(fitted)
-        if self._predictor.family.exponential:
-            warn_of_growth(mean, self._y[np.asarray(self.row_proba_) <= 0.5])
-        return mean
+        return self._mean(self._linear(self._read_rows(X), clean))
 
     def predict_interval(
         self, X: TableLike, level: float = 0.9, *, clean: bool | None = None
@@ -331,7 +348,7 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
         """
         check_number("level", level, 0, 1, strict=True)
         design = self._design(table := self._read_rows(X), clean)
-        middle = self._predictor.family.mean(self._linear(table, clean, design))
+        middle = self._mean(self._linear(table, clean, design))
         lower, upper = self._predictor.interval(design, middle, level)
         return pd.DataFrame({"prediction": middle, "lower": lower, "upper": upper}, table.index)
 

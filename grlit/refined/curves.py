@@ -17,17 +17,7 @@ from grlit.cells.marginals import Laws, to_value
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import FARTHEST, Sheet
 from grlit.pickles.stored import record
-from grlit.refined.design import (
-    CURVE,
-    LEVEL,
-    LINE,
-    MARK,
-    REPAIR_FROM,
-    Basis,
-    Design,
-    OneCell,
-    typed_cells,
-)
+from grlit.refined.design import CURVE, LEVEL, LINE, MARK, Basis, Design, OneCell, typed_cells
 from grlit.runtime.compiled import lean_kernel
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
@@ -166,7 +156,7 @@ class Curves(Basis):
         z, sd, own = typed_cells(z, cells), np.sqrt(cells.var, dtype=float), self.curves
         typed, proba = self._mix((z, 1.0)), cells.proba.astype(float)
         if own["onward"].any():
-            beyond = (z - z.clip(*own["limits"].T)) * (proba <= REPAIR_FROM)
+            beyond = (z - z.clip(*own["limits"].T)) * (proba <= 0.5)
             beyond *= np.where(beyond < 0, *own["onward"].T)
             typed += beyond[:, self._owner] * (self.kinds == LINE)
         below, above = self._mix((cells.mean - sd, 0.5)), self._mix((cells.mean + sd, 0.5))

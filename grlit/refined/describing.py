@@ -6,18 +6,26 @@
 __all__ = []
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #4c519ec7
+import warnings
 from dataclasses import replace
 from html import escape
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats
 from grlit.cells.model import Cells
+from grlit.cells.report import MOVED
+from grlit.cells.sheet import HUGE
 from grlit.inputs.table import listing
 from grlit.refined.curves import Marks, running_on
 from grlit.refined.design import LINE, MARK, Terms
+from grlit.refined.family import telling_cut
+from grlit.refined.fitting import Fit
+from grlit.refined.mixture import median
 from grlit.refined.predictor import Predictor
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #fa7a5638
 LONG_TAIL = 8.0  # beyond it, an even axis crowds half of the rows into an eighth of its length
@@ -126,7 +134,36 @@ def with_ends(model: Any, selected: Bools) -> Predictor:
     curves = running_on(curves, cells.trend[curves.columns], onward)
     return replace(predictor, basis=Terms((curves, *others)))
 
-# %% ../../nbs/refined/machinery/02_describing.ipynb #665b60d1
+# %% ../../nbs/refined/machinery/02_describing.ipynb #7e36eab1
+def warn_of_responses(model: Any, fit: Fit) -> None:
+    """Say so if a fit has set much of y aside, or has kept a group that it cannot explain."""
+    now, rows, name = fit.now, fit.now.rows, listing([model._y_name])
+    fitted = model._predictor.family.mean(rows.centre + rows.scale * now.fitted)
+    y, aside = np.where(np.abs(rows.typed) <= HUGE, rows.typed, fitted), now.wrong > 0.5
+    moved = abs(rows.counts @ (aside * (fitted - y))) / (rows.counts @ np.abs(y) + 1e-300)
+    if moved > MOVED:
+        warnings.warn(
+            f"Values of {name} look wrong in {np.sum(rows.spread(1.0 * aside) > 0):,} rows, and "
+            f"were set aside. That moves its total by {moved:.0%}. Check them with "
+            "outliers(response=True). If they are right, use trust_y=True.",
+            stacklevel=user_level(),
+        )
+    miss, kept = np.abs(now.residual), rows.trusted & (rows.counts > 0)
+    others = miss[~rows.trusted & ~aside & (rows.counts > 0)]
+    if kept.any() and len(others) and median(miss[kept]) > 3 * median(others) / ndtri(0.75):
+        why = "they are too many to be mistakes"
+        if told := telling_cut(fit.candidates, kept):
+            j = model._layout.source[told[0]]
+            column = j if model._columns is None else model._columns[j]
+            why = f"column {listing([column])} tells which they are"
+        warnings.warn(
+            f"Values of {name} lie far from the fit in {np.sum(rows.spread(1.0 * kept) > 0):,} "
+            f"rows. They were kept, since {why}: they may be a real subgroup. If they are wrong, "
+            "drop their rows.",
+            stacklevel=user_level(),
+        )
+
+# %% ../../nbs/refined/machinery/02_describing.ipynb #745256c3
 def printed_report(model: Any, most: int = 15) -> dict[str, str]:
     """Return a fitted model's report, as plain text and as HTML."""
     table, (n, p) = model.summary(), np.shape(model.cell_proba_)
@@ -142,6 +179,14 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
             f"; the noise has SD {model.scale_:.3g}. Probably wrong: {cells:,} of the cells and "
         )
         text += f"{np.sum(model.row_proba_ > 0.5):,} of the responses; see outliers(response=True)."
+    if (
+        "as_typed" in table
+        and (apart := (table.as_typed - table.estimate).abs() > 2 * table.std_error).any()
+    ):
+        text += (
+            f" With nothing doubted, the estimate for {listing(table.index[apart])} would differ"
+        )
+        text += " by over two standard errors: see as_typed."
     if len(table) > most:
         text += f" These are the {most} most probable columns; summary() has all."
         table = table.nlargest(most, "probability")

@@ -133,9 +133,6 @@ class OneCell(Basis):
         return Design(typed, shift, sd, cells.proba.astype(float), self.owner, self.columns, each)
 
 # %% ../../nbs/refined/08_design.ipynb #4e119e5a
-REPAIR_FROM = 0.2  # a new cell that is less probably wrong counts as typed: clean rows stay exact
-
-
 def typed_cells(z: Floats, cells: Cells) -> Floats:
     """Return the cells as they were typed, with stand-ins for those that are surely wrong."""
     return np.where(cells.proba < 1, z, cells.mean)

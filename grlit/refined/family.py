@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/refined/09_family.ipynb #07388f9f
+# %% ../../nbs/refined/09_family.ipynb #57f93ce0
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import bdtrc, expit, logit
 
-from grlit.arrays import Floats, Ints, Split
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, Split, blocks
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
+from grlit.cells.mistakes import CODES, is_among
 from grlit.inputs.rows import Rows
 from grlit.inputs.table import listing
 from grlit.refined.design import Candidates, Design, Equation
@@ -49,7 +51,7 @@ class Weighed:
         """The part of that which the equation gives, without the offset."""
         return self.equation.predict(self.expected)
 
-# %% ../../nbs/refined/09_family.ipynb #f0670293
+# %% ../../nbs/refined/09_family.ipynb #2f7d6d11
 class Family(ABC):
     """A kind of response."""
 
@@ -77,6 +79,10 @@ class Family(ABC):
         """Check and standardise y. By default it is taken as it is, and as right."""
         return replace(rows, doubt=np.zeros(len(rows.y)))
 
+    def possible(self, y: Floats) -> Bools:
+        """Mark the values that a response of this kind can have."""
+        return np.isfinite(y)
+
     def unit(self, centre: float, scale: float) -> float:
         """Return the unit of the y that `read` standardised."""
         return scale
@@ -91,13 +97,17 @@ class Family(ABC):
         """Return the best of what came of those."""
         return fits[0][1]
 
-    def review(self, now: Weighed) -> tuple[Rows, Equation]:
-        """Decide which responses can be wrong, in the light of a first fit."""
-        return now.rows, now.equation
+    def suspects(self, now: Weighed) -> Bools:
+        """Mark the responses that there is a reason to call wrong, in the light of a fit."""
+        return now.rows.doubt > 0
 
     def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Return what to add to the final fit, which `fitted` computes, to get the right total."""
         return 0.0
+
+    @abstractmethod
+    def classical(self, X: Floats, rows: Rows) -> Floats:
+        """Return the slopes of the textbook fit, which doubts nothing and shrinks nothing."""
 
     def variances(self, now: Weighed) -> tuple[float, float]:
         """Return the noise that `spread` takes, and the mean squared error of a right response."""
@@ -128,6 +138,62 @@ def judge_responses(rows: Rows, fitted: Floats | None = None) -> Floats:
         cells = model.judge(model.sheet(table), np.arange(1))
     return cells.proba[:, 0].astype(float)
 
+# %% ../../nbs/refined/09_family.ipynb #7e4b3dd3
+MOST = 0.85  # of the suspects, or of a side's rows: a few may be there for other reasons
+
+
+def telling_cut(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, Bools] | None:
+    """Return a column that tells some rows from the rest, the values at its cut, and their side."""
+    sheet, cells, (p, n), m = (
+        candidates.sheet,
+        candidates.cells,
+        candidates.sheet.z.shape,
+        suspect.sum(),
+    )
+    if m < HANDFUL:
+        return None
+
+    def column(j: Any, sign: int) -> Singles:
+        return sign * np.where(cells.proba.T[j] > 0.5, cells.mean.T[j], sheet.z[j])
+
+    edge, side, hits = np.empty((3, 2, p))
+    for part, (way, sign) in product(blocks(p, n), enumerate((1, -1))):
+        z = column(part, sign)
+        edge[way, part] = np.quantile(z[:, suspect], 1 - MOST, axis=1, method="lower")
+        beyond = z >= edge[way, part, None]
+        side[way, part], hits[way, part] = beyond.sum(axis=1), beyond[:, suspect].sum(axis=1)
+    surprise = -np.log(bdtrc(hits - 1, int(m), side / n) + 1e-300)
+    few = ~np.isnan(candidates.model.laws.levels[:, 0])
+    alone = np.sum(surprise[:, ~few] > surprise.max() * 2 / 3) < 3
+    tells = (surprise > math.log(2 * p / 0.001)) & (few | (alone & (hits >= MOST * side)))
+    if not tells.any():
+        return None
+    way, j = np.unravel_index(np.argmax(tells * surprise), tells.shape)
+    z = column(j, sign := (1, -1)[way])
+    cut = np.max(z[~suspect & (z < edge[way, j])], initial=z.min())
+    return int(j), np.sort(sign * np.array([cut, z[z > cut].min()], float)), suspect & (z > cut)
+
+# %% ../../nbs/refined/09_family.ipynb #e4a2b063
+MINORITY = 0.3  # of the rows: more suspects than this say that the fit is wrong, and not they
+
+
+def review(family: Family, candidates: Candidates, now: Weighed, final: bool) -> Rows:
+    """Decide which responses can be wrong. Until it is `final`, it acts only to take some back."""
+    rows = now.rows
+    suspect = family.suspects(now) & ~rows.trusted
+    unsure = (
+        suspect & family.possible(rows.typed) & ~is_among(rows.typed, CODES) & (rows.counts > 0)
+    )
+    trusted = rows.trusted.copy()
+    if rows.counts @ unsure > MINORITY * rows.counts.sum():
+        trusted |= unsure
+    while told := telling_cut(candidates, unsure & ~trusted):
+        trusted |= told[2]
+    suspect &= ~trusted
+    if family.judges_cells and not final and not np.any((now.wrong > 0.5) & ~suspect):
+        return rows
+    return replace(rows, doubt=1.0 * suspect, trusted=trusted)
+
 # %% ../../nbs/refined/09_family.ipynb #ff28daf9
 ITERATIONS = 25  # at most; they stop when the fit moves by under a thousandth
 LONGEST_STEP = 2.0  # of one row's fit: the quadratic is a poor guide further out
@@ -147,7 +213,7 @@ def least_squares(
     coef = np.linalg.solve(gram, weighted @ (y - level))
     return coef, level - centre @ coef
 
-# %% ../../nbs/refined/09_family.ipynb #c4bdbab0
+# %% ../../nbs/refined/09_family.ipynb #61a6087e
 class Glm(Family):
     """A generalised linear model on the expected right cells. A subclass gives the formulas."""
 
@@ -199,6 +265,18 @@ class Glm(Family):
         by_row = X, residual, weight, weight, np.zeros((k, k)), design.proba, rows.doubt
         return Weighed(rows, replace(equation, noise=noise), design, *by_row, known)
 
+    def classical(self, X: Floats, rows: Rows) -> Floats:
+        """Maximise the quasi-likelihood; return NaN if it has no finite maximum."""
+        fitted = self.guess(rows.y)
+        for _ in range(4 * ITERATIONS):
+            step, information = self.working(rows.y, fitted.clip(-FARTHEST_FIT, FARTHEST_FIT))
+            coef, level = least_squares(X, fitted + step - rows.offset, rows.counts * information)
+            step = Equation(np.arange(len(coef)), coef, level).predict(X, rows.offset) - fitted
+            fitted = fitted + step.clip(-LONGEST_STEP, LONGEST_STEP)
+            if np.abs(step).max() < 1e-5:
+                return coef
+        return np.full(X.shape[1], np.nan)
+
     def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Fit the intercept alone."""
         start, shift = fitted(), 0.0
@@ -236,7 +314,7 @@ class YesOrNo(Glm):
         yes, no = expit(fitted), expit(-fitted)
         return y / yes - (1 - y) / no, yes * no
 
-# %% ../../nbs/refined/09_family.ipynb #32200786
+# %% ../../nbs/refined/09_family.ipynb #c40fe834
 POWER = 1.5  # the variance grows as m to this: between counts (1) and gamma amounts (2)
 
 
@@ -261,13 +339,18 @@ class Amount(Glm):
         blend = (2 - POWER) * mean + (POWER - 1) * y
         return (y - mean) / blend, blend * mean ** (1 - POWER)
 
+    def possible(self, y: Floats) -> Bools:
+        """Rule out negative amounts too."""
+        return np.isfinite(y) & (y >= 0)
+
     def unit(self, centre: float, scale: float) -> float:
         """Return the mean by which y was divided."""
         return math.exp(centre)
 
     def read(self, rows: Rows) -> Rows:
         """Judge y by its own column, and divide it by the mean of the right ones."""
-        y, counts, doubt = rows.typed, rows.counts, judge_responses(rows).round()
+        y, counts = rows.typed, rows.counts
+        doubt = 1.0 * ((judge_responses(rows) > 0.5) & (y != 0) & ~rows.trusted)
         if (negative := (y < 0) & (doubt == 0) & (counts > 0)).any():
             raise ValueError(
                 f'link="log" needs y >= 0, but y holds {listing(np.unique(y[negative]))}. '
@@ -280,11 +363,10 @@ class Amount(Glm):
             scaled = np.where((y < 0) | (y / mean > 1e12), 1, y / mean)
         return replace(rows, y=scaled, doubt=doubt, centre=math.log(mean))
 
-    def review(self, now: Weighed) -> tuple[Rows, Equation]:
-        """Judge y again, now with the fit as its neighbour."""
-        rows, doubt = now.rows, judge_responses(now.rows, self.mean(now.fitted))
-        impossible = ~np.isclose(rows.y * math.exp(rows.centre), rows.typed)
-        return replace(rows, doubt=np.maximum(doubt * (doubt > 0.5), impossible)), now.equation
+    def suspects(self, now: Weighed) -> Bools:
+        """Judge y again, now with the fit as its neighbour. A zero is never wrong."""
+        rows, wrong = now.rows, judge_responses(now.rows, self.mean(now.fitted)) > 0.5
+        return (wrong & (rows.typed != 0)) | ~np.isclose(rows.y * math.exp(rows.centre), rows.typed)
 
     def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Return the log of the factor that makes the total right."""

@@ -19,7 +19,7 @@ from grlit.cells.learning import Learner, learning_rows
 from grlit.cells.model import Cells
 from grlit.inputs.rows import Rows
 from grlit.refined.design import NO_COLUMN, POOLED, Candidates, Equation, Terms
-from grlit.refined.family import Family, Weighed, score_variance
+from grlit.refined.family import LEAST_NOISE, Family, Weighed, review, score_variance
 from grlit.refined.mixture import HUBER
 from grlit.refined.pooled import on_all_rows
 from grlit.refined.sampler import Averages
@@ -70,11 +70,9 @@ def fit_regression(
 
     problem, equation = problem.grown(equation)  # 3. search
 
-    sample, equation = family.review(problem.weigh(equation))  # 4. review
-    problem = replace(problem, rows=sample)
-
-    for later in reversed(range(STEPS_WITH_Y)):  # 5. twice
-        now = problem.weigh(equation)
+    for later in reversed(range(STEPS_WITH_Y)):  # 4. twice
+        problem, equation = problem.reviewed(equation, final=not later)
+        now, sample = problem.weigh(equation), problem.rows
         terms = plan.search(problem.candidates, readmitted(now), widen=later > 0)
         del problem  # to make room for the next
         if family.judges_cells:
@@ -82,10 +80,10 @@ def fit_regression(
         problem = offering(terms)
         equation = problem.round(equation, last=not later)
 
-    if len(places) < len(rows.index):  # 6. all rows
+    if len(places) < len(rows.index):  # 5. all rows
         problem, equation = on_whole_table(problem, equation, rows, places)
 
-    return select(problem, equation, places, fdr)  # 7. select
+    return select(problem, equation, places, fdr)  # 6. select
 
 # %% ../../nbs/refined/01_fitting.ipynb #440d5c38
 def readmitted(now: Weighed) -> Weighed:
@@ -150,6 +148,17 @@ class Regression:
         fits = [(self.candidates.design(own.active), own) for own in equations]
         return self.family.choose(fits, self.rows)
 
+    def reviewed(self, equation: Equation, final: bool) -> tuple["Regression", Equation]:
+        """Decide which responses can be wrong, and fit again with any that are taken back."""
+        rows = review(self.family, self.candidates, now := self.weigh(equation), final)
+        problem = replace(self, rows=rows)
+        if not np.any((now.wrong > 0.5) & (rows.doubt == 0)):
+            return problem, equation
+        noise = np.average(now.residual**2, weights=rows.counts * (1 - rows.doubt) + 1e-300)
+        return problem, problem.fit(
+            replace(equation, noise=max(float(noise), LEAST_NOISE)), reshape=True
+        )
+
     def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
         """Search, and try the new terms: also on the responses that were set aside."""
         now = self.weigh(equation)
@@ -180,20 +189,20 @@ def on_whole_table(
     """Carry a fit from some places of the rows to all of them."""
     report("judging all rows")
     sample, model = problem.candidates, problem.candidates.model
-    sheet, doubt = model.sheet(sample.sheet.X, rows.index), rows.doubt.copy()
+    sheet = model.sheet(sample.sheet.X, rows.index)
     cells = model.judge(sheet, np.arange(len(sheet.z)), sample.n_jobs)
     for name, values in vars(sample.cells).items():
         getattr(cells, name)[places] = values
     whole = Candidates(model, sample.basis, sheet, cells, sample.n_jobs)
     whole = whole.with_basis(on_all_rows(sample.basis, whole, places))
-    doubt[places] = problem.rows.doubt
-    problem = replace(problem, candidates=whole, rows=replace(rows, doubt=doubt))
+    doubt, trusted = rows.doubt.copy(), rows.trusted.copy()
+    doubt[places], trusted[places] = problem.rows.doubt, problem.rows.trusted
+    problem = replace(problem, candidates=whole, rows=replace(rows, doubt=doubt, trusted=trusted))
     if len(places) == np.count_nonzero(rows.counts):
         return problem, equation
     for _ in range(2 if POOLED in whole.kinds else 0):  # the second with the noise of the first
         problem, equation = problem.grown(equation, widen=False)
-    rows, equation = problem.family.review(problem.weigh(equation))
-    return replace(problem, rows=rows), equation
+    return problem.reviewed(equation, final=True)
 
 # %% ../../nbs/refined/01_fitting.ipynb #7c84fb07
 @dataclass(frozen=True)

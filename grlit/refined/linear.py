@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, Ints, Seed
 from grlit.base import with_stand_ins
+from grlit.cells.sheet import HUGE
 from grlit.inputs.layout import Layout, find_layout, numeric_layout
 from grlit.inputs.options import read_penalty_factor
 from grlit.inputs.rows import Training
@@ -44,7 +45,7 @@ def term_names(layout: Layout, names: pd.Index) -> list[Any]:
         labels += [f"{names[j]}: {level} vs {levels[0]}" for level in levels]
     return [labels[k] for k in term_columns(layout)]
 
-# %% ../../nbs/refined/03_linear.ipynb #bdd89d99
+# %% ../../nbs/refined/03_linear.ipynb #1adf3708
 class LinearTerms(CellwiseModel):
     """Adds a line for each number, and a step for each level against a reference."""
 
@@ -101,6 +102,18 @@ class LinearTerms(CellwiseModel):
         self.intercept_ = float(level - self._cells.origin[columns] @ coef[columns])
         self.coef_, self._fill = coef[term_columns(layout)], fill[term_columns(layout)]
 
+    def _classical(self, fit: Fit, columns: Ints) -> Floats:
+        """Return the textbook slopes of some columns as typed, on the rows with no gap in them."""
+        rows, family = fit.now.rows, self._predictor.family
+        X = fit.candidates.sheet.X[rows.index[:, None], columns]
+        whole = (np.abs(X) <= HUGE).all(axis=1) & family.possible(rows.typed) & (rows.counts > 0)
+        if whole.sum() <= len(columns) or not np.ptp(X[whole], axis=0).all():
+            return np.full(len(columns), np.nan)
+        slopes = family.classical(
+            self._cells.standardise(X[whole], columns), rows.take(np.flatnonzero(whole))
+        )
+        return rows.scale * slopes / self._cells.unit[columns]
+
     def _fit_summary(self, fit: Fit) -> None:
         """Keep the selected terms' estimates, standard errors and alternatives."""
         self._fit_units(fit)
@@ -111,6 +124,7 @@ class LinearTerms(CellwiseModel):
         variance = fit.averages.var[places] * sandwich(work, places)
         self._estimate, self._error = units * fit.averages.mean[places], units * np.sqrt(variance)
         self._freedom = max(work.n - len(places) - 1 if groups is None else groups.max(), 1.0)
+        self._as_typed = self._classical(fit, columns[places])
         others = alternatives(work, fit.averages, places, design_effects(work))
         self._alternatives = [
             pd.unique(sources[own][sources[own] != sources[j]])
@@ -143,6 +157,9 @@ class LinearTerms(CellwiseModel):
             matters, and ``alternatives`` names the other columns that would fit about as well
             in its place. With a log link, ``ratio``, ``ratio_lower`` and ``ratio_upper`` are the
             factor on the mean for one unit more. A classifier has ``odds_ratio`` likewise.
+            ``as_typed`` is the classical estimate for the same terms, with no cell or response
+            doubted and nothing shrunk, on the rows that have no gap in them. It is NaN if there is
+            none, as when the classes are separated.
 
             The levels of a selected category are not shrunk: their estimates and intervals take
             its selection as given, and their ``probability`` is that of the whole category.
@@ -160,9 +177,9 @@ class LinearTerms(CellwiseModel):
             with np.errstate(over="ignore"):
                 ends = np.exp(table[["estimate", "lower", "upper"]].to_numpy())
             table[[ratio, f"{ratio}_lower", f"{ratio}_upper"]] = ends
-        return table
+        return table.assign(as_typed=self._as_typed)
 
-# %% ../../nbs/refined/03_linear.ipynb #b8872f7a
+# %% ../../nbs/refined/03_linear.ipynb #83098c8a
 class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     r"""Select columns, estimate their effects and find the wrong cells, in one sparse linear fit.
 
@@ -197,6 +214,8 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
         False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
         made-up rows would be repaired. It does not change the fit.
+    trust_y : bool, default False
+        If True, no response is doubted, however far from the fit it lies.
 
     Attributes
     ----------
@@ -258,6 +277,7 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         trusted: Any = None,
         link: str = "identity",
         clean: bool = True,
+        trust_y: bool = False,
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
@@ -269,6 +289,7 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         self.trusted = trusted
         self.link = link
         self.clean = clean
+        self.trust_y = trust_y
 
     def _folds(self, n: int) -> Any:
         return self.cv

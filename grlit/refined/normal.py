@@ -15,13 +15,15 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, Split
-from grlit.cells.sheet import FAR
+from grlit.cells.mistakes import CODES, is_among
+from grlit.cells.sheet import FARTHEST
 from grlit.inputs.rows import Rows
 from grlit.method.ties import typical_distance, weighted_median
 from grlit.method.tuning import Curve
 from grlit.refined.design import Candidates, Design, Equation
 from grlit.refined.family import LEAST_NOISE, Family, Weighed, judge_responses, least_squares
 from grlit.refined.mixture import (
+    HUBER,
     CellEffects,
     choose_noise,
     expect,
@@ -143,42 +145,27 @@ def four_starts(
     others = [(second, central), *((first, used) for used in middling)]
     return [plain, *(first_equation(X, rows, np.union1d(kept, own), used) for own, used in others)]
 
-# %% ../../nbs/refined/11_normal.ipynb #50ffc030
-SKEWED = 8.0  # over √n: three standard errors of the skewness of normal values
-AMOUNT = 3.0  # y is an amount if it is never negative, and its mean is within so many SDs of 0
-NEAR = 6.0  # SDs of symmetric noise: a group beyond that is no tail of it (tuned)
-HARMLESS = 0.02  # of y's distances from its median: a fit that sets less aside needs no review
-
-# %% ../../nbs/refined/11_normal.ipynb #8fcb69db
-def is_skewed(values: Floats) -> bool:
-    """Say whether some values are plainly skewed, or all equal."""
-    centred = values - values.mean()
-    centred = centred.clip(-CLIP * centred.std(), CLIP * centred.std())  # one value makes no skew
-    limit = SKEWED / math.sqrt(len(values)) * (centred.std() - 1e-9) ** 3
-    return bool(abs(np.mean(centred**3)) >= limit)
-
-# %% ../../nbs/refined/11_normal.ipynb #e8f44ce0
-def is_group(distances: Floats) -> bool:
-    """Say whether some residuals lie much closer to each other than to the fit."""
-    if len(distances) < HANDFUL:
-        return False
-    near, remote = np.quantile(distances, [0.2, 0.8])
-    return bool(near > 2 * (remote - near))
+# %% ../../nbs/refined/11_normal.ipynb #59521357
+NEAR = 6.0  # SDs of the noise: a tail has more rows between three and so many than beyond (tuned)
 
 
-def cut_a_tail(now: Weighed, kept: Bools) -> bool:
-    """Say whether the responses that a fit has set aside are the end of a tail."""
-    rows, distance = now.rows, np.abs(now.residual)
-    near, aside = distance <= NEAR * now.residual[kept].std(), (rows.counts > 0) & ~kept
-    group, y = is_group(distance[aside]), rows.typed[kept]
-    noise = now.residual * np.where(kept, np.sqrt(now.weight / rows.counts.clip(1e-300)), 1)
-    if is_skewed(noise[kept if group else kept | (aside & near)]):
+def is_tail(now: Weighed, aside: Bools) -> bool:
+    """Say whether the responses that a fit has set aside could be the end of its noise."""
+    rows, counted = now.rows, (now.rows.counts > 0) & ~is_among(now.rows.typed, CODES)
+    if not (counted & ~aside).any():
         return True
-    is_amount = y.min() >= 0 and y.mean() < AMOUNT * y.std()
-    apart = group and near[aside].mean() < 0.2
-    return bool(is_amount or is_skewed(rows.y[kept])) and not apart
+    miss = rows.y - now.equation.predict(now.design.filled, rows.offset)  # by X alone
+    if np.sum(counted & aside) >= HANDFUL:
+        least, most = np.quantile(np.abs(miss[counted & aside]), [0.2, 0.8])
+        if least > 2 * (most - least):
+            return False
+    sd = now.residual[counted & ~aside].std()
+    far = counted & aside & (np.abs(miss) > max(NEAR * sd, 1))
+    near = counted & ~far & (np.abs(now.residual) > HUBER * sd)
+    peaked = np.median(np.abs(now.residual[counted & ~aside])) < sd / 2
+    return bool(peaked or far.sum() <= 2 * near.sum())
 
-# %% ../../nbs/refined/11_normal.ipynb #c70b3c50
+# %% ../../nbs/refined/11_normal.ipynb #2c93eb5e
 class Normal(Family):
     """A measurement with additive noise, which can say which cells are wrong."""
 
@@ -194,7 +181,8 @@ class Normal(Family):
         centre = float(weighted_median(held[None], counts)[0])
         scale = float(typical_distance(held[None] - centre, counts)[0] / ndtri(0.75))
         with np.errstate(over="ignore"):
-            y = np.clip((held - centre) / scale, -FAR, FAR)
+            y = np.clip((held - centre) / scale, -FARTHEST, FARTHEST)
+        rows = replace(rows, doubt=1.0 * ~rows.trusted)
         return replace(rows, y=y, offset=rows.offset / scale, centre=centre, scale=scale)
 
     def starts(
@@ -231,24 +219,20 @@ class Normal(Family):
         by_row = now.expected, residual, now.weight, curvature, now.doubt, now.proba, now.wrong
         return Weighed(rows, equation, design, *by_row)
 
-    def review(self, now: Weighed) -> tuple[Rows, Equation]:
-        """If the fit has cut off a skewed tail, doubt only what the model of cells doubts."""
-        rows, counts = now.rows, now.rows.counts
-        lost, kept = counts @ (now.wrong * np.abs(now.residual)), (now.wrong <= 0.5) & (counts > 0)
-        if lost < HARMLESS * (counts @ np.abs(rows.y)) or not (
-            kept.any() and cut_a_tail(now, kept)
-        ):
-            return rows, now.equation
-        proba = judge_responses(rows, now.fitted)
-        square = np.average(now.residual**2, weights=counts * (1 - proba) + 1e-300)
-        equation = replace(now.equation, noise=max(float(square), LEAST_NOISE))
-        return replace(rows, doubt=1.0 * (proba > 0.5)), equation
+    def suspects(self, now: Weighed) -> Bools:
+        """Mark those that the fit has set aside; of a tail, only those that are wrong as cells."""
+        if not (aside := now.wrong > 0.5).any() or not is_tail(now, aside):
+            return aside
+        return aside & (judge_responses(now.rows, now.fitted) > 0.5)
+
+    def classical(self, X: Floats, rows: Rows) -> Floats:
+        """Take least squares."""
+        return least_squares(X, rows.y - rows.offset, rows.counts)[0]
 
     def variances(self, now: Weighed) -> tuple[float, float]:
-        """Return the noise at the median fit, and its mean: that of the t law, unless reviewed."""
+        """Return the noise at the median fit, and its mean over the rows."""
         rows, equation = now.rows, now.equation
         h = fan_factor(now.fitted, equation.fan, *middle_of(now.fitted[rows.counts > 0]))
-        fan, mean = float(np.average(h, weights=rows.counts)), super().variances(now)[1]
-        if rows.doubt.all():
-            mean = fan * equation.noise * equation.freedom / (equation.freedom - 2)
-        return mean / fan, mean
+        freedom = max(float(rows.counts @ (1 - now.wrong)) - len(equation.coef) - 1, 1)
+        mean = max(float(now.weight @ now.residual**2 / freedom), LEAST_NOISE)
+        return mean / float(np.average(h, weights=rows.counts)), mean

@@ -17,7 +17,7 @@ from grlit.cells.learning import COMMON
 from grlit.cells.model import CellModel, Cells
 from grlit.inputs.rows import Rows
 from grlit.pickles.stored import record
-from grlit.refined.design import NO_COLUMN, REPAIR_FROM, Design, Equation, Terms
+from grlit.refined.design import NO_COLUMN, Design, Equation, Terms
 from grlit.refined.family import Amount, Family, YesOrNo
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import fan_factor, median, middle_of
@@ -85,7 +85,7 @@ class Predictor:
 
     def design(self, model: CellModel, X: Floats, cells: Cells) -> Design:
         """Return the design of some rows of the basis's columns, with slight doubts dropped."""
-        cells = replace(cells, proba=np.where(cells.proba > REPAIR_FROM, cells.proba, 0))
+        cells = replace(cells, proba=np.where(cells.proba > 0.5, cells.proba, 0))
         return self.basis.design(model.standardise(X, self.basis.columns), cells)
 
     def linear(self, filled: Floats) -> Floats:
@@ -120,7 +120,10 @@ class Predictor:
         unit, share = self.family.unit(self.y_centre, self.y_scale), (1 - level) / 2
         sd = unit * self._sd(design, self.equation.predict(design.filled), False)
         below, above = error_quantile(-self.errors[::-1], share), error_quantile(self.errors, share)
-        return (middle - below * sd).clip(*self.limits), (middle + above * sd).clip(*self.limits)
+        lower, upper = (middle.clip(*self.limits) + np.outer([-below, above], sd)).clip(
+            *self.limits
+        )
+        return np.minimum(lower, middle), np.maximum(upper, middle)
 
 # %% ../../nbs/refined/15_predictor.ipynb #759a6eca
 READ_ALL = 0.1  # the probability from which the pooled lines are worth reading every column

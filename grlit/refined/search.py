@@ -15,9 +15,10 @@ from grlit.arrays import Floats, Ints
 from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import Sheet
 from grlit.inputs.layout import Layout
+from grlit.inputs.rows import Rows
 from grlit.refined.curves import Polylines, find_marks, learn_curves
 from grlit.refined.design import DETAIL, NO_COLUMN, Basis, Candidates, Lines, Terms
-from grlit.refined.family import Weighed, score_variance
+from grlit.refined.family import Weighed, score_variance, telling_cut
 from grlit.refined.pairs import find_pairs
 from grlit.refined.pooled import Pooled, pool_levels, pool_lines
 
@@ -85,12 +86,19 @@ def find_details(candidates: Candidates, now: Weighed, columns: Ints) -> Polylin
     offers = [(j, own) for j in sorted(chosen) for own in found[j][1]]
     return Polylines(np.array([j for j, _ in offers], int), tuple(own for _, own in offers), DETAIL)
 
+# %% ../../nbs/refined/terms/04_search.ipynb #9167bc2c
+def subgroup_step(candidates: Candidates, rows: Rows) -> Polylines:
+    """Offer a step at the cut that told a subgroup of the responses, if there was one."""
+    told = telling_cut(candidates, rows.trusted)
+    offers = [(told[0], np.array([told[1], [0, 1]]))] if told else []
+    return Polylines(np.array([j for j, _ in offers], int), tuple(own for _, own in offers), DETAIL)
+
 # %% ../../nbs/refined/terms/04_search.ipynb #28c8c275
 GENEROSITY = 2.0  # 1 selects a little better, and predicts real tables a little worse (tuned)
 WIDE = 0.5  # columns for each row, from which the lines are pooled too
 MOST_ROWS = 2000  # for that: it decomposes a matrix of rows × rows
 
-# %% ../../nbs/refined/terms/04_search.ipynb #9213d43e
+# %% ../../nbs/refined/terms/04_search.ipynb #dad39ed8
 @dataclass(frozen=True)
 class Plan:
     """Says which terms are on offer: lines, or in an additive model every kind."""
@@ -144,6 +152,7 @@ class Plan:
                 parts.append(pool_lines(candidates, now.explained + now.residual, now.weight))
             now = replace(now, residual=residual)
             found: list[Basis] = [find_details(candidates, now, self.numbers)]
+            found += [subgroup_step(candidates, now.rows)]
             found += [find_pairs(candidates, now, self.layout.source)] if self.pairs else []
             parts += [part for part in found if len(part.kinds)]
         return Terms(tuple(parts)) if len(self.layout.coded) or len(parts) > len(old.parts) else old
