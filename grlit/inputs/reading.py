@@ -270,19 +270,15 @@ def warn_of_batch(estimator: Any, X: TableLike, new: Floats) -> None:
         known = {
             level.strip().casefold() for level in layout.levels_of(j) if isinstance(level, str)
         }
-        if alike := {
+        alike = {
             cell for cell in cells if isinstance(cell, str) and cell.strip().casefold() in known
-        }:
-            warnings.warn(
-                f"Column {listing(names[[j]])} has levels that differ from the fitted ones only in "
-                f"letter case or outer spaces, and get an average effect: "
-                f"{listing(sorted(alike))}. Spell them as in training.",
-                stacklevel=user_level(),
-            )
-        elif unseen.sum() >= HANDFUL and unseen.mean() > ALARM_SHARE + np.isinf(old[:, j]).mean():
+        }
+        many = unseen.sum() >= HANDFUL and unseen.mean() > ALARM_SHARE + np.isinf(old[:, j]).mean()
+        if alike or many:
+            hint = f" of {listing(sorted(alike))}, where only letter case or spaces differ"
             warnings.warn(
                 f"In {unseen.mean():.0%} of these rows, column {listing(names[[j]])} has a "
                 "level that the fit did not learn, which gets an average effect. Check the "
-                "spelling, or fit again on rows like these.",
+                f"spelling{hint * bool(alike)}, or fit again on rows like these.",
                 stacklevel=user_level(),
             )

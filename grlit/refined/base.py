@@ -330,7 +330,8 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
 
         An interval is wider for a row whose cells had to be repaired. Its level comes from the
         errors on the training rows, so it holds on average over new rows that are like those. It
-        is as lopsided as those errors, and stays above 0 if the right responses did.
+        is as lopsided as those errors, and stays above 0 if the right responses did, unless the
+        prediction itself is below.
 
         Parameters
         ----------

@@ -149,21 +149,22 @@ def four_starts(
 NEAR = 6.0  # SDs of the noise: a tail has more rows between three and so many than beyond (tuned)
 
 
-def is_tail(now: Weighed, aside: Bools) -> bool:
-    """Say whether the responses that a fit has set aside could be the end of its noise."""
+def told_apart(now: Weighed, aside: Bools) -> tuple[Bools, bool]:
+    """Mark the far ones among the responses set aside, and say whether those could be a tail."""
     rows, counted = now.rows, (now.rows.counts > 0) & ~is_among(now.rows.typed, CODES)
-    if not (counted & ~aside).any():
-        return True
-    miss = rows.y - now.equation.predict(now.design.filled, rows.offset)  # by X alone
+    if len(np.unique(rows.y[kept := counted & ~aside])) < 2:
+        return aside, True
+    miss = np.abs(rows.y - now.equation.predict(now.design.filled, rows.offset))  # by X alone
+    sd = now.residual[kept].std()
+    far = aside & (miss > NEAR * sd)
+    if np.median(np.abs(now.residual[kept])) < sd / 2:
+        return far, True
     if np.sum(counted & aside) >= HANDFUL:
-        least, most = np.quantile(np.abs(miss[counted & aside]), [0.2, 0.8])
+        least, most = np.quantile(miss[counted & aside], [0.2, 0.8])
         if least > 2 * (most - least):
-            return False
-    sd = now.residual[counted & ~aside].std()
-    far = counted & aside & (np.abs(miss) > max(NEAR * sd, 1))
-    near = counted & ~far & (np.abs(now.residual) > HUBER * sd)
-    peaked = np.median(np.abs(now.residual[counted & ~aside])) < sd / 2
-    return bool(peaked or far.sum() <= 2 * near.sum())
+            return far, False
+    clear = counted & far & (miss > 1)
+    return far, clear.sum() <= 2 * np.sum(counted & ~clear & (np.abs(now.residual) > HUBER * sd))
 
 # %% ../../nbs/refined/11_normal.ipynb #2c93eb5e
 class Normal(Family):
@@ -221,9 +222,11 @@ class Normal(Family):
 
     def suspects(self, now: Weighed) -> Bools:
         """Mark those that the fit has set aside; of a tail, only those that are wrong as cells."""
-        if not (aside := now.wrong > 0.5).any() or not is_tail(now, aside):
+        far, is_tail = told_apart(now, aside := now.wrong > 0.5)
+        if not is_tail:
             return aside
-        return aside & (judge_responses(now.rows, now.fitted) > 0.5)
+        far = far | (aside & is_among(now.rows.typed, CODES))
+        return far & (judge_responses(now.rows, now.fitted) > 0.5) if far.any() else far
 
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Take least squares."""

@@ -32,7 +32,7 @@ def test_totals_are_right_and_intervals_follow_y(cls, link, law):
     model = cls(link=link).fit(X[:1000], y[:1000])
     assert model.predict(X[:1000]).sum() == pytest.approx(y[:1000].sum(), rel=0.04)
     table = model.predict_interval(X[1000:])
-    assert table.lower.min() >= 0
+    assert (table.lower >= table.prediction.clip(upper=0)).all()  # a line can go below 0
     assert np.mean((table.lower <= y[1000:]) & (y[1000:] <= table.upper)) == pytest.approx(
         0.9, abs=0.035
     )

@@ -122,7 +122,7 @@ def test_near_copies_share_their_probability_and_name_each_other():
     other = {"x0": "twin", "twin": "x0"}
     assert table.alternatives.to_dict() == {"x1": "", "x2": ""} | {k: other[k] for k in kept}
     assert kept and (table.lower[kept] < 0.1).all()
-    assert table.columns[-2:].tolist() == ["probability", "alternatives"]
+    assert table.columns[-3:].tolist() == ["probability", "alternatives", "as_typed"]
 
 
 def test_the_seed_reproduces_a_fit_and_hardly_moves_it():

@@ -169,7 +169,7 @@ def test_a_batch_without_a_column_or_in_other_capitals_is_named(cls):
     for predict in (model.predict, model.predict_interval):
         with pytest.warns(UserWarning, match="no value at all in 'x'"):
             predict(X.assign(x=np.nan))
-        with pytest.warns(UserWarning, match="letter case.*'EAST'"):
+        with pytest.warns(UserWarning, match="'EAST'.*letter case"):
             predict(X.assign(ward=X.ward.mask(X.index < 30, X.ward.str.upper())))
     with warnings.catch_warnings(action="error"):
         model.predict(X[:1].assign(x=np.nan))

@@ -272,7 +272,7 @@ def test_any_small_untidy_table_gives_finite_answers(seed, n, p):
     y = np.round(X[:, 0] + rng.standard_normal(n), 1)
     X[rng.random(X.shape) < 0.2] = rng.choice([np.nan, np.inf, -1e300, 0])
     model = RefinedGRALasso().fit(X, y)
-    assert np.isfinite(model.predict(X)).all() and np.isfinite(model.summary().iloc[:, :-1]).all(
+    assert np.isfinite(model.predict(X)).all() and np.isfinite(model.summary().iloc[:, :-2]).all(
         axis=None
     )
     assert ((model.cell_proba_ >= 0) & (model.cell_proba_ <= 1)).all()
