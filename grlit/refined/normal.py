@@ -226,7 +226,7 @@ class Normal(Family):
         if not is_tail:
             return aside
         far = far | (aside & is_among(now.rows.typed, CODES))
-        return far & (judge_responses(now.rows, now.fitted) > 0.5) if far.any() else far
+        return far & (judge_responses(now.rows, now.fitted) > 0.9) if far.any() else far
 
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Take least squares."""
