@@ -168,7 +168,6 @@ class Equation:
     coef: Floats
     intercept: float
     noise: float = 1.0  # the squared scale of a right response around the equation
-    freedom: float = 30.0  # ν, an even number
     fan: float = 0.0  # η
     rate: float = 0.02  # the share of wrong responses, and their Cauchy law
     centre: float = 0.0

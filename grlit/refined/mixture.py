@@ -21,6 +21,7 @@ from grlit.runtime.compiled import inline, lean_kernel
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/10_mixture.ipynb #ab2f9527
+NU = 30  # the noise's degrees of freedom, an even number
 DOUBTFUL = 4  # in each row, every subset of this many cells is tried as the wrong ones
 TRIFLE = 0.004  # of the noise variance: a cell that can matter less is not worth trying
 OUTSIDE = 1e-3  # the least doubt with which a cell is ranked, so that y can still accuse it
@@ -88,19 +89,17 @@ def _list_states(cells: Any, i: int, residual: float, noise: float, scratch: Any
 
 # %% ../../nbs/refined/10_mixture.ipynb #6db9e03f
 @inline
-def _weigh_states(states: Floats, count: int, noise: float, nu: float) -> tuple[float, ...]:
+def _weigh_states(states: Floats, count: int, noise: float) -> tuple[float, ...]:
     """Weigh each state by its t density, plain and times its precision; sum what EM needs."""
-    total, precision, excess, information, square, half = 0.0, 1e-300, 0.0, 0.0, 0.0, int(nu) // 2
+    total, precision, excess, information, square = 0.0, 1e-300, 0.0, 0.0, 0.0
     for c in range(count):
         r2, v = states[c, 0] * states[c, 0], states[c, 1]
-        inverse, each = 1 / (nu * v + r2), 1 / v
-        weight, base, power = states[c, 2] * math.sqrt(nu * inverse), nu * v * inverse, half
-        while power:  # by squaring
-            weight, base, power = weight * base if power & 1 else weight, base * base, power >> 1
+        inverse, each = 1 / (NU * v + r2), 1 / v
+        weight = states[c, 2] * math.sqrt(NU * inverse) * (NU * v * inverse) ** (NU // 2)
         precise = weight * noise * each
         states[c, 0], states[c, 1] = weight, precise
         total, precision, square = total + weight, precision + precise, square + weight * r2 * each
-        excess += precise * ((nu + 1) * inverse * r2 - 1)
+        excess += precise * ((NU + 1) * inverse * r2 - 1)
         information += precise * noise * each
     return total, precision, excess, information, square
 
@@ -115,13 +114,13 @@ def _explain(
     probability of a wrong response, and its weight in least squares.
     """
     (residual, noise, y, counts, doubted), (_, picks, states), prior = rows, scratch, cells[0]
-    nu, height, rate, centre, width = law
+    height, rate, centre, width = law
     loglik = excess = information = 0.0
     for i in range(span[0], span[1]):
         chance, cauchy = rate * doubted[i], width / np.pi / (width**2 + (y[i] - centre) ** 2)
         wrong = chance * cauchy / ((1 - chance) * height)
         count = _list_states(cells, i, residual[i], noise[i], scratch)
-        right, precision, score, curvature, square = _weigh_states(states, 1 << count, noise[i], nu)
+        right, precision, score, curvature, square = _weigh_states(states, 1 << count, noise[i])
         scale = 1 / (right + wrong + 1e-300)
         for j in range(prior.shape[1]):
             out[0, i, j] = out[1, i, j] = prior[i, j]
@@ -133,7 +132,7 @@ def _explain(
                 states[c, 1] += states[half + c, 1]
             out[0, i, j] = min((proba + prior[i, j] * wrong) * scale, 1.0)
             out[1, i, j] = min(precise / precision, 1.0)
-        size, share = square / (right + 1e-300) * (nu - 2) / nu, counts[i] * scale
+        size, share = square / (right + 1e-300) * (NU - 2) / NU, counts[i] * scale
         huber = HUBER / math.sqrt(size) if size > HUBER**2 and doubted[i] else 1.0
         each[0, i], each[1, i] = wrong * scale, share * precision * huber + 1e-12 * counts[i]
         loglik += counts[i] * math.log(height * (1 - chance) / scale)
@@ -173,9 +172,9 @@ def expect(
     effects: CellEffects, equation: Equation, n_jobs: Any = None, move: float = 0.0
 ) -> EStep:
     """Take the E step: weigh the explanations of every row, with `move` added to its fit."""
-    rows, (n, terms), nu = effects.rows, effects.proba.shape, equation.freedom
-    height = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(nu * math.pi)
-    law = tuple(map(float, (nu, height, equation.rate, equation.centre, equation.width)))
+    rows, (n, terms) = effects.rows, effects.proba.shape
+    height = math.exp(math.lgamma((NU + 1) / 2) - math.lgamma(NU / 2)) / math.sqrt(NU * math.pi)
+    law = tuple(map(float, (height, equation.rate, equation.centre, equation.width)))
     h = fan_factor(effects.fitted, equation.fan, effects.middle, effects.typical)
     by_row = effects.residual - move, equation.noise * h, rows.y, rows.counts, rows.doubt
     cells = effects.proba, effects.shift, effects.var
@@ -190,8 +189,7 @@ def expect(
     return EStep(effects, equation, out[0], out[1], each[0], each[1], loglik, excess, information)
 
 # %% ../../nbs/refined/10_mixture.ipynb #d5cc2348
-TAILS = {100.0: 0.0, 4.0: 1.0}  # degrees of freedom on offer, and their cost in log likelihood
-FANS = {0.0: 0.0, 0.3: 2.0, 2.0: 2.0}  # the same for η, which makes the noise grow with the fit
+FANS = {0.0: 0.0, 0.3: 2.0, 2.0: 2.0}  # the values of η on offer, and their cost in log likelihood
 MOST_WRONG = 0.25  # of the responses; with more, calling them wrong could explain anything
 
 # %% ../../nbs/refined/10_mixture.ipynb #4c0a4fc2
@@ -217,23 +215,23 @@ def maximise(now: EStep) -> Equation:
     old, weight, rows = now.equation, now.weight, now.effects.rows
     coef, intercept = least_squares(now.expected, rows.y - rows.offset, weight, now.doubt)
     new = replace(update_noise(now, len(coef) + 1), coef=coef, intercept=intercept)
-    if old.fan or old.freedom == min(TAILS):  # least squares need not shrink such a scale
+    if old.fan:  # least squares need not shrink such a scale
         return new
     moved = weight @ (new.predict(now.expected) - old.predict(now.expected)) ** 2
     return replace(new, noise=max(new.noise - moved / weight.sum(), new.noise / 8, LEAST_NOISE))
 
 # %% ../../nbs/refined/10_mixture.ipynb #e11b7aee
 def choose_noise(effects: CellEffects, old: Equation, n_jobs: int | None = None) -> EStep:
-    """Choose the noise's tails and its growth with the fit, by penalised likelihood."""
+    """Choose the noise's growth with the fit, by penalised likelihood."""
 
-    def tried(freedom: float, fan: float) -> tuple[float, EStep]:
+    def tried(fan: float) -> tuple[float, EStep]:
         noise = old.noise * (2 + old.fan) / (2 + fan)
-        now = expect(effects, replace(old, freedom=freedom, fan=fan, noise=noise), n_jobs)
+        now = expect(effects, replace(old, fan=fan, noise=noise), n_jobs)
         for _ in range(2):
             now = expect(effects, update_noise(now), n_jobs)
-        return now.loglik - TAILS[freedom] - FANS[fan], now
+        return now.loglik - FANS[fan], now
 
-    return max((tried(nu, fan) for nu in TAILS for fan in FANS), key=lambda pair: pair[0])[1]
+    return max(map(tried, FANS), key=lambda pair: pair[0])[1]
 
 # %% ../../nbs/refined/10_mixture.ipynb #dd944382
 def run_em(

@@ -21,6 +21,7 @@ OVERLAP = 0.4  # an effect's SD as a share of its size, so that neighbouring siz
 WIDEST = 5.0  # SDs of y: the last slab, for columns that nearly cancel each other
 SLAB_WEIGHT = 0.3  # prior columns in all slabs together: a size is either absent or common (tuned)
 SPIKE_WEIGHT = 2.0  # times √p: prior columns without effect (tuned)
+ALIASED = 1e-7  # of a column's variance: about the least that a sweep can tell from none
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ def make_prior(noise: float, spread: float, n: float, classes: Ints) -> Prior:
     sds = np.append(OVERLAP * sizes, WIDEST * high)
     counts = np.full((len(classes), len(sds) + 1), SLAB_WEIGHT / len(sds))
     counts[:, 0] = SPIKE_WEIGHT * np.sqrt(classes)
-    return Prior(np.pad(sizes, 1), np.append(np.inf, noise / sds**2), counts)
+    return Prior(
+        np.pad(sizes, 1), np.append(np.inf, np.maximum(noise / sds**2, ALIASED * n)), counts
+    )
 
 # %% ../../nbs/refined/13_sampler.ipynb #6c41fb32
 CROWDING = 4.0  # log odds against a column, times the share of rows spent: no fit may saturate
@@ -151,7 +154,7 @@ def _move(chain: Chain, j: int, to: int) -> None:
     chain.tally[chain.classes[j], abs(old)] -= 1
     chain.tally[chain.classes[j], abs(to)] += 1
     chain.members[chain.topics[j]] += int(to != 0) - int(old != 0)
-    if old and -pivots[j] * chain.gram[j, j] > 1e6:
+    if old and -pivots[j] * chain.gram[j, j] > 1e4:
         for a in range(p):
             chain.saved[a], state[a], pivots[a] = state[a], 0, chain.gram[a, a]
         for t in range(p + 1):
@@ -192,7 +195,8 @@ def _swap(chain: Chain, j: int, noise: float, uniform: float, w: Floats) -> None
     _move(chain, j, 0)
     for k in range(p):
         w[2 * k] = w[2 * k + 1] = -np.inf
-        if chain.state[k] == 0 and chain.classes[k] == own:
+        free = chain.state[k] == 0 and chain.pivots[k] > ALIASED * chain.gram[k, k]
+        if k == j or (free and chain.classes[k] == own):
             q, ridge = chain.table[p, k], chain.ridges[size] * chain.effects[k]
             inverse, pull = 1 / (max(chain.pivots[k], 0.0) + ridge), ridge * mean
             half = 0.5 / (noise * chain.effects[k])
@@ -225,7 +229,9 @@ def _scan(chain: Chain, room: float, least: float, draws: Floats, burn: int, out
             if old:  # what s and q would be with the column out
                 ridge = chain.ridges[abs(old)] * d
                 s, q = -1 / s - ridge, -q / s - ridge * np.sign(old) * chain.sizes[abs(old)]
-            elif odds <= -KEEP or (active >= room / 2 and not kept):
+            elif not kept and (
+                odds <= -KEEP or s < ALIASED * chain.gram[j, j] or active >= room / 2
+            ):
                 continue  # half of the rows are left to estimate the noise
             s = max(s, 1e-12 * chain.gram[j, j])
             if kept:  # it takes the widest slab, and so is not shrunk
@@ -255,6 +261,8 @@ def _scan(chain: Chain, room: float, least: float, draws: Floats, burn: int, out
                 offers[j] = state[j] != 0
             j = draw(offers[:p], draws[scan, p + 1] * active)
             _swap(chain, j, noise, draws[scan, p + 2], offers)
+        for j in range(p if scan >= burn else 0):
+            out[j, 4] += chain.table[p, j] if state[j] else 0.0
 
 # %% ../../nbs/refined/13_sampler.ipynb #f7c48df4
 @dataclass(frozen=True)
@@ -301,7 +309,7 @@ def sample(
     least : float
         The residual sum of squares counts as at least this.
     """
-    p, tally, out = len(start), prior.counts.copy(), np.zeros((len(start), 4))
+    p, tally, out = len(start), prior.counts.copy(), np.zeros((len(start), 5))
     tally[:, 0] += np.bincount(classes, minlength=len(tally))
     (state, saved, members), pivots = np.zeros((3, p), np.int64), gram.diagonal()[:p].copy()
     told = prior.sizes, prior.ridges, effects, odds, topics, classes
@@ -309,12 +317,13 @@ def sample(
     for j in np.flatnonzero(start).tolist():
         size = abs(start[j]) * (abs(start[j]) <= 2 * prior.sizes.max())
         nearest = int(np.abs(size - prior.sizes[1:]).argmin()) + 1
-        _move(chain, j, nearest if start[j] > 0 else -nearest)
+        if pivots[j] > ALIASED * gram[j, j]:
+            _move(chain, j, nearest if start[j] > 0 else -nearest)
     least = max(least, 1e-14 * gram[p, p], 1e-30)
     for part in blocks(scans, 1, 100):  # between these, Python can hear Ctrl-C
         draws = rng.random((part.stop - part.start, p + 3))
         draws[:, p] = rng.chisquare(max(n - 1, 1), len(draws))
         _scan(chain, float(room), least, draws, scans // 5 - part.start, out)
-    inclusion, mean, square, any_in = out.T / (scans - scans // 5)
+    inclusion, first, second, any_in, mean = out.T / (scans - scans // 5)
     by_topic = np.bincount(topics, any_in) / np.bincount(topics)
-    return Averages(inclusion, mean, np.maximum(square - mean**2, 0), by_topic[topics])
+    return Averages(inclusion, mean, np.maximum(second - first**2, 0), by_topic[topics])

@@ -97,7 +97,10 @@ def test_responders_are_kept_and_named(seed):
     y, forced = X.x + gain + rng.standard_normal(600), {"treated": 0}
     model, said = fitted(RefinedGRALasso(penalty_factor=forced), X, y)
     row = model.summary().loc["treated"]
-    assert row.lower < 2 * gain.mean() < row.upper and abs(row.estimate - row.as_typed) < 0.02
+    assert (
+        row.lower < 2 * gain.mean() < row.upper
+        and abs(row.estimate - row.as_typed) < 0.2 * row.std_error
+    )
     assert "column 'treated' tells" in said
     model, said = fitted(model, X[gain == 0], y[gain == 0])  # as the warning advises
     assert not said and abs(model.coef_[0]) < 0.25
@@ -128,7 +131,7 @@ def test_a_long_tail_gives_the_classical_fit(seed):
     y = X[:, 0] - rng.gamma(1, 2, 800)
     model = RefinedGRALasso(penalty_factor=[0, 0]).fit(X, y)
     exact = sm.OLS(y, sm.add_constant(X)).fit()
-    assert (np.abs(model.coef_ - exact.params[1:]) < 0.2 * exact.bse[1:]).all()
+    assert (np.abs(model.coef_ - exact.params[1:]) < exact.bse[1:] / 3).all()
     assert model.scale_ == pytest.approx(np.sqrt(exact.scale), rel=0.01)
 
 

@@ -64,7 +64,7 @@ def test_the_e_step_agrees_with_the_sum_over_all_sets_of_wrong_cells():
     rng, n, own = np.random.default_rng(0), 30, np.arange(3)
     typed, gap, y = 2 * rng.normal(size=(n, 3)), 2 * rng.normal(size=(n, 3)), 4 * rng.normal(size=n)
     sd, q, coef = rng.uniform(0.5, 1, (n, 3)), rng.uniform(0.1, 0.9, (n, 3)), np.array([1, -2, 1.5])
-    equation = Equation(own, coef, 0.3, 0.8, freedom=4.0, fan=0.3, rate=0.1, centre=1.0, width=5.0)
+    equation = Equation(own, coef, 0.3, 0.8, fan=0.3, rate=0.1, centre=1.0, width=5.0)
     fitted = (typed + q * gap) @ coef
     fitted -= np.median(fitted)
     noise = 0.8 * (1 + 0.3 * fitted**2 / (2 * np.median(fitted**2)))
@@ -73,7 +73,7 @@ def test_the_e_step_agrees_with_the_sum_over_all_sets_of_wrong_cells():
     for S in map(np.array, product([0, 1], repeat=3)):
         scale = np.sqrt(noise + S * sd**2 @ coef**2)
         term = 0.9 * np.where(S, q, 1 - q).prod(axis=1)
-        term *= stats.t.pdf(y, 4, 0.3 + (typed + S * gap) @ coef, scale)
+        term *= stats.t.pdf(y, 30, 0.3 + (typed + S * gap) @ coef, scale)
         total, cells = total + term, cells + term[:, None] * S
     design = Design(typed, gap, sd, q, own, own, own)
     found = expect(CellEffects(design, plain_rows(y), equation), equation)
@@ -137,3 +137,12 @@ def test_an_exact_y_among_exactly_collinear_columns(kind, seed):
     X = np.column_stack([a, b, c, a + b, a - c, 2.54 * a, 0.6 * b + 0.4 * c, b / 1000])
     model = kind(random_state=seed).fit(X, y := 0.6 * a + 0.4 * b)
     np.testing.assert_allclose(model.predict(X, clean=False), y, atol=y.std() / 500)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_y_that_many_overlapping_steps_draw_exactly(seed):
+    rng = np.random.default_rng(seed)
+    unit, each = rng.integers(25, size=700), rng.standard_normal((25, 4))
+    X, y = np.column_stack([unit, each[unit, 1:]]), each[unit, 0]
+    model = grlit.AdditiveGRALasso(random_state=seed).fit(X, y)
+    assert np.std(model.predict(X, clean=False) - y) < 0.1
