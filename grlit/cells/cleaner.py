@@ -65,7 +65,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
     bounds : {column: (lower, upper)}, optional
         A value outside is wrong, and no suggestion lies outside. None stands for no bound.
     trusted : list of columns, optional
-        Block that are never doubted and never changed, though their gaps are filled. In all
+        Columns that are never doubted and never changed, though their gaps are filled. In all
         three options, a column goes by its name or its position.
 
     Attributes
@@ -75,6 +75,8 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
     cell_residuals_ : ndarray or DataFrame of shape (n, p)
         Each number less what the rest of its row predicts, in standard deviations of that
         prediction's error; NaN for a missing one.
+    n_iter_ : int
+        The number of steps that EM took: at least 4, and 20 if it may not have settled.
 
     See Also
     --------
@@ -140,7 +142,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         known = read_knowledge(self.bounds, self.trusted, table.names, layout)
         with own_threads(self.n_jobs):
             model, cells = learn_cells(values, known, self.n_jobs)
-        self._cells = for_new_rows(model, values, filled, len(numeric))
+        self._cells, self.n_iter_ = for_new_rows(model, values, filled, len(numeric)), model.steps
         report = make_report(self._cells, table.values, numeric, cells, n_jobs=self.n_jobs)
         keep_report(self, table, report)
         return self

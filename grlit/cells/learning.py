@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cells/08_learning.ipynb #bf2035b4
+# %% ../../nbs/cells/08_learning.ipynb #45b653d6
 import math
 from dataclasses import replace
 from typing import Any
@@ -20,7 +20,6 @@ from grlit.cells.marginals import Laws, fit_laws, to_score
 from grlit.cells.mistakes import (
     APART,
     CODES,
-    FIRST_RATE,
     KINDS,
     SMALL_CODES,
     Kinds,
@@ -30,11 +29,13 @@ from grlit.cells.mistakes import (
     stands_apart,
 )
 from grlit.cells.model import FINDINGS, MOMENTS, CellModel, Cells, as_cells
+from grlit.cells.posterior import SURE
 from grlit.cells.relations import MOST_COLUMNS, CurveLinks, Links, choose_scales, find_curves
 from grlit.cells.sheet import (
     BLOCK,
     HUGE,
     SAMPLE,
+    SHOULDER,
     Ranks,
     Sheet,
     capped,
@@ -51,7 +52,6 @@ from grlit.runtime.notices import report
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/cells/08_learning.ipynb #b09a289e
-SHOULDER = 0.125  # a group that fills more of a column than this is taken to be real
 FENCE = 3.0  # SDs of its side of the column: doubt starts here
 
 # %% ../../nbs/cells/08_learning.ipynb #56a65cf6
@@ -160,10 +160,11 @@ def vouched(doubted: Bools, scores: Singles, ranks: Ranks, inputs: Any, tables: 
     return j[enough], i[enough]
 
 # %% ../../nbs/cells/08_learning.ipynb #e8f721a6
-STEPS = 4  # of EM; further ones move the average precision on real tables by under 0.01
-FIRST_DENSITY = 0.015  # the density per robust SD that the first rates give near the centre
-FIRST_VAR = 0.5  # of a score that is filled in at the start: the row will explain about half
-CONDEMNED = 1e3  # the wrong density of a cell that stands apart: more than any law can match
+STEPS, STEP_LIMIT = 4, 20  # of EM: most tables settle in the fewest, and the slowest need about 15
+STEADY = 0.03  # EM has settled when a step moves the rate of wrong cells by this share (tuned)
+FIRST_RATES = 0.02, 0.1  # EM starts between these: it finds no mistakes where it expects none
+STAND_OUT = 0.25  # of the wrong cells: as few as these may be doubted at the start (tuned)
+FIRST_DENSITY = 0.015  # per robust SD: what the highest first rate gives near the centre
 LISTED = 0.3  # of the gain that a neighbour needs: a weaker correlation seldom grows to that
 
 # %% ../../nbs/cells/08_learning.ipynb #0a02659c
@@ -204,14 +205,24 @@ def fit_links(
     var = sd[:p] ** 2 * links.tables[:, 0, 0]
     return choose_scales(links, scores, z, doubt, laws) if p <= MOST_COLUMNS else links, var
 
-# %% ../../nbs/cells/08_learning.ipynb #b6a986db
+# %% ../../nbs/cells/08_learning.ipynb #9e501d9a
+def with_repeats(counts: Floats, ranks: Ranks) -> Ints:
+    """Return the place of each row, and then again for each of its repeats that counts."""
+    each = np.arange(len(counts))
+    values = np.count_nonzero(ranks.first == each, axis=1)
+    if np.log(values).sum() >= 2 * np.log(counts.sum()):
+        return each
+    times = np.rint(counts / max(counts.min(), counts.sum() / SAMPLE, 1)).clip(1)
+    return np.append(each, np.repeat(each, times.astype(int) - 1))
+
+# %% ../../nbs/cells/08_learning.ipynb #8ced42a4
 M_STEP_READS = "proba", "wrong_density", "score"  # of the arrays of `Posterior`
 
 
 class Learner:
     """Learns the model of cells from some rows of X by EM.
 
-    `units` may fix each column's centre and robust SD.
+    `units` may fix each column's centre and robust SD. `steps` counts the steps taken so far.
     """
 
     model: CellModel
@@ -221,17 +232,21 @@ class Learner:
         self, X: Floats, rows: Rows, known: Knowledge, n_jobs: int | None = None, units: Any = None
     ) -> None:
         self.ranks, origin, unit = survey(X, rows.index, units)
-        self.sheet, self.n_jobs = make_sheet(X, rows.index, origin, unit), n_jobs
+        self.places = with_repeats(rows.counts, self.ranks)
+        if len(self.places) > len(rows.index):
+            self.ranks, origin, unit = survey(X, rows.index[self.places], units)
+        self.sample, self.n_jobs = make_sheet(X, rows.index[self.places], origin, unit), n_jobs
+        self.sheet = Sheet(X, rows.index, self.sample.z[:, : len(rows.index)])  # each row once
         self.kinds, self.known, self.units = Kinds(tuple(KINDS)), known, (origin, unit)
-        self.steps_left = STEPS
+        self.steps, self.steps_left = 0, STEPS
         self._start()
 
     def _start(self) -> None:
         """Choose the cells to doubt at first, the shortlists and the curves."""
-        z, ranks, known = self.sheet.z, self.ranks, self.known
+        z, ranks, known = self.sample.z, self.ranks, self.known
         (p, n), (lower, upper) = z.shape, standardise(known.bounds.T, *self.units).astype("f4")
         outside = (z < lower[:, None]) | (z > upper[:, None])
-        doubted, codes, islands, scores = first_look(self.sheet, ranks, outside)
+        doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
         short = shortlists(scores, known.helpers, math.sqrt(LISTED * least_gain(n, p)), self.n_jobs)
         doubted[vouched(doubted, scores, ranks, *link_columns(scores, short, self.n_jobs))] = False
         doubted[known.trusted] = np.isnan(z[known.trusted])
@@ -243,17 +258,24 @@ class Learner:
             "wrong_density": np.full_like(z, FIRST_DENSITY),
             "score": np.zeros_like(z),
         }
-        self.odds = np.tile(FIRST_RATE * self.kinds.prior, (p, 1))
-        self.var = np.full(p, FIRST_VAR, np.float32)
+        self.rate = np.clip(np.median(self.wrong_shares()) / STAND_OUT, *FIRST_RATES)
+        self.odds = np.tile(self.rate * self.kinds.prior, (p, 1))
+        self.var = np.ones(p, np.float32)
+
+    def wrong_shares(self) -> Floats:
+        """Return the expected share of wrong cells in each column, not counting its gaps."""
+        proba, sizes = self.judged["proba"], self.ranks.sizes
+        return (proba.sum(axis=1, dtype=float) - (proba.shape[1] - sizes)) / np.maximum(sizes, 1)
 
     def _maximise(self, evidence: Singles | None) -> CellModel:
         """Take the M step."""
-        z, (q, density, guess) = self.sheet.z, map(self.judged.pop, M_STEP_READS)
+        z, (q, density, guess) = self.sample.z, map(self.judged.pop, M_STEP_READS)
         self.judged = {}
         vars(self).pop("model", None)  # a wide table has no room for two
         if evidence is not None:
             q, density = q * evidence / (1 - q + q * evidence), density * evidence
-        q, density = np.where(self.apart, 1, q), np.where(self.apart, CONDEMNED, density)
+            self.apart &= q > 0.5  # y can vouch for an island, as a row can
+        q, density = np.where(self.apart, 1, q), np.where(self.apart, SURE, density)
         laws = fit_laws(z, q, density, self.ranks, self.n_jobs)
         links, self.var = fit_links(
             z, q, guess, self.var, laws, self.curves, self.short, self.n_jobs
@@ -265,31 +287,35 @@ class Learner:
         )
 
     def learn(self, leave: int = 0, evidence: Singles | None = None) -> None:
-        """Take steps of EM until only `leave` remain.
+        """Take steps of EM until only `leave` remain; the last but one repeats until it settles.
 
         `evidence` is y's likelihood ratio on each cell, for a wrong against a right one.
         """
         sizes, every = self.ranks.sizes, np.arange(len(self.var))
+        if evidence is not None and len(self.places) > evidence.shape[1]:
+            evidence = evidence[:, self.places]
         while self.steps_left > leave:
-            report(f"learning, {self.steps_left} to go")
-            self.steps_left -= 1
+            self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
+            report(f"learning, step {self.steps}")
             self.model = self._maximise(evidence)
             wanted = {*M_STEP_READS, "counts"} if self.steps_left else set(FINDINGS)
             wanted |= set(MOMENTS if self.steps_left == leave else ())
-            self.judged = self.model.run(self.sheet, every, wanted, self.n_jobs, evidence)
-            proba, counts = self.judged["proba"], self.judged.pop("counts")
+            self.judged = self.model.run(self.sample, every, wanted, self.n_jobs, evidence)
+            counts, shares = self.judged.pop("counts"), self.wrong_shares()
             if self.steps_left:
-                doubted = sizes - np.count_nonzero(proba == 0, axis=1)
+                doubted = sizes - np.count_nonzero(self.judged["proba"] == 0, axis=1)
                 self.odds = column_odds(counts, doubted, self.has_island, self.kinds).astype("f4")
             else:
-                wrong = proba.sum(axis=1, dtype=float) - (proba.shape[1] - sizes)  # less the gaps
-                self.model = replace(self.model, usual=wrong / np.maximum(sizes, 1))
-            del proba, counts
+                self.model = replace(self.model, usual=shares, steps=self.steps)
+            del counts
+            moved, self.rate = abs(shares.mean() - self.rate), shares.mean()
+            if self.steps_left == 1 and self.steps + 1 < STEP_LIMIT:
+                self.steps_left += int(moved > STEADY * (self.rate + FIRST_RATES[0]))
 
     @property
     def cells(self) -> Cells:
         """What the latest model says of the cells, from their rows alone."""
-        return as_cells(self.judged)
+        return as_cells({name: a[:, : len(self.sheet.rows)] for name, a in self.judged.items()})
 
 # %% ../../nbs/cells/08_learning.ipynb #a8420d13
 def learning_rows(X: Floats, rows: Rows, n_jobs: int | None) -> Ints:

@@ -159,10 +159,7 @@ def is_level(z: Singles, laws: Laws) -> Bools:
 
 # %% ../../nbs/cells/02_marginals.ipynb #30247a58
 BEYOND = 7  # cells left beyond an outer knot, from which to learn the tail (tuned)
-OUTER_SCORES = (
-    1.0,
-    1.9,
-)  # but an outer knot's score stays in this range: 16% to 3% of cells beyond it
+OUTER_SCORES = 1.0, 1.9  # but its score stays in this range: 16% to 3% of the cells lie beyond it
 LEAST_SPREAD = 1e-6  # robust SDs: about what single precision resolves
 
 
@@ -216,9 +213,7 @@ def rough_laws(z: Singles, trust: Singles, ranks: Ranks) -> Laws:
 STRETCHES = np.linspace(-1.2, 0.9, 4, dtype="f4")  # candidates for log(b / b₀)
 GROWTHS = np.array([0.05, 0.2, 0.45, 0.8, 1.3, 2], np.float32)  # and for c
 STRETCH_SD, GROWTH_SD = 0.5, 0.3  # of their priors: about what three quantiles leave open
-SHIFTS = np.linspace(
-    -0.4, 0.6, 6, dtype=np.float32
-)  # how much heavier a table's tails are than their skew says
+SHIFTS = np.linspace(-0.4, 0.6, 6, dtype="f4")  # how much heavier tails are than their skew says
 SHIFT_SD = 0.2  # of its prior: a table needs several columns to move it
 
 # %% ../../nbs/cells/02_marginals.ipynb #b07756c1
@@ -253,6 +248,7 @@ def settle_tails(laws: Laws, likelihood: Singles) -> None:
     )
     mass = (prior * plain).sum(axis=0)
     laws.slope[:] *= np.exp((prior * weighted).sum(axis=0) / mass)
+    laws.slope[:] *= np.maximum(laws.spread / laws.slope.max(axis=1), 1)[:, None]
     laws.growth[:] = np.tensordot(GROWTHS, prior * plain, 1) / mass
 
 # %% ../../nbs/cells/02_marginals.ipynb #52af5ef3

@@ -177,18 +177,13 @@ class Kinds:
         return self.field("weight") / self.field("weight").sum()
 
 # %% ../../nbs/cells/06_mistakes.ipynb #5be28838
-FIRST_RATE = 0.1  # EM starts suspicious, since it finds no mistakes where it expects none
 LEAST_RATE = 0.004  # new rows may hold mistakes, though the training rows had none
-QUIET_SHARE = 0.4  # of all other mistakes: the most that a quiet kind makes (tuned)
 
 # %% ../../nbs/cells/06_mistakes.ipynb #503fd95a
 def table_rates(found: Floats, cells: Floats, kinds: Kinds) -> Floats:
     """Return the rates that the other columns give each column; `found` is columns × kinds."""
-    quiet = kinds.field("quiet")
-    rates = (found.sum(axis=0) - ~quiet * found) / max(cells.sum(), 1)
-    rates = np.maximum(rates, LEAST_RATE * kinds.prior)
-    most = QUIET_SHARE * rates[:, ~quiet].sum(axis=1, keepdims=True)
-    return np.where(quiet, np.minimum(rates, most), rates)
+    others = found.sum(axis=0) - ~kinds.field("quiet") * found
+    return np.maximum(others / (cells.sum() + 1 / LEAST_RATE), LEAST_RATE * kinds.prior)
 
 # %% ../../nbs/cells/06_mistakes.ipynb #62cc0dd0
 LUCK = 3.0  # standard errors: a count or a mean within these could be chance

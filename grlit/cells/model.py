@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from grlit.arrays import Bools, Floats, Ints, Singles, blocks
-from grlit.cells.marginals import LEVELS, Laws
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
+from grlit.cells.marginals import Laws
 from grlit.cells.messages import Prediction, weigh_rows
 from grlit.cells.mistakes import Kinds
 from grlit.cells.posterior import Block, Posterior
@@ -66,6 +66,7 @@ class CellModel:
     trend: Floats  # 1 or -1 for a column that runs on upwards or downwards, else 0
     whole: Any = ()  # the columns of whole numbers
     levels: dict[int, Floats] = field(default_factory=dict)  # as typed, for columns of few values
+    steps: int = 0  # that EM took
 
     def _look(
         self, sheet: Sheet, columns: Ints, evidence: Singles | None, n_jobs: int | None
@@ -171,7 +172,19 @@ FLAT = 4.5  # spreads: a flat column spans 3.5, where 50 normal values span this
 IN_ORDER = 0.9  # the least correlation with the row order
 EVEN = 0.4  # the most variance of a grid's counts, over their mean; for random values it is 1
 
-# %% ../../nbs/cells/machinery/02_model.ipynb #7c03dd6a
+# %% ../../nbs/cells/machinery/02_model.ipynb #4ab2c3ef
+def _fills_grid(ordered: Floats) -> Bools:
+    """Mark the sorted rows that fill a grid of equal steps more evenly than random values do."""
+    rises = np.diff(ordered, axis=1)
+    steps, count = np.sort(np.where(rises > 0, rises, np.nan), axis=1), (rises > 0).sum(axis=1)
+    step = steps[np.arange(len(steps)), count // 2]
+    fills = (np.abs(steps - step[:, None]) < step[:, None] / 10).sum(axis=1) > count / 2
+    for j in np.flatnonzero(fills):
+        points, counts = np.unique(own := ordered[j, ~np.isnan(ordered[j])], return_counts=True)
+        fills[j] = counts @ counts / len(own) - len(own) / (np.ptp(points) / step[j] + 1) < EVEN
+    return fills
+
+# %% ../../nbs/cells/machinery/02_model.ipynb #00bc577d
 def _directions(columns: Floats) -> Floats:
     """Return 1 or -1 for each row that is a trend, else 0. Untrusted cells are NaN."""
     seen = ~np.isnan(columns)
@@ -181,24 +194,20 @@ def _directions(columns: Floats) -> Floats:
     x, place = x / span[:, None], seen * np.arange(seen.shape[1], dtype=float)
     x, place = ((a - a.sum(axis=1, keepdims=True) / n[:, None]) * seen for a in (x, place))
     with_order = np.vecdot(x, place) / np.sqrt(np.vecdot(x, x) * np.vecdot(place, place))
-    direction = np.sign(with_order) * (np.abs(with_order) > IN_ORDER)
+    in_order, values = np.abs(with_order) > IN_ORDER, (np.diff(ordered) > 0).sum(axis=1) + 1
+    direction = np.where(in_order, np.sign(with_order), 1.0)
+    rising = columns * direction[:, None]
+    sort_key = ~(rising < np.fmax.accumulate(rising, axis=1)).any(axis=1) & (n - values >= HANDFUL)
+    logs = np.log(np.where(ordered[:, :1] > 0, ordered, np.nan))
+    runs_on = (in_order & ~sort_key) | _fills_grid(ordered) | _fills_grid(logs)
+    return direction * runs_on
 
-    rises = np.diff(ordered, axis=1)
-    steps, count = np.sort(np.where(rises > 0, rises, np.nan), axis=1), (rises > 0).sum(axis=1)
-    step = steps[np.arange(len(steps)), count // 2]
-    on_grid = (np.abs(steps - step[:, None]) < 1e-6 * step[:, None]).sum(axis=1) > count / 2
-    for j in np.flatnonzero(on_grid & (direction == 0)):
-        counts = np.unique(ordered[j, : n[j]], return_counts=True)[1]
-        direction[j] = counts @ counts / n[j] - n[j] / (span[j] / step[j] + 1) < EVEN
-    return direction * (count + 1 >= LEVELS)
-
-# %% ../../nbs/cells/machinery/02_model.ipynb #50c67cf2
+# %% ../../nbs/cells/machinery/02_model.ipynb #71cb3f52
 def find_trends(model: CellModel, X: Floats, rows: Ints) -> Floats:
     """Return each column's direction in some rows of X, in the order in which they came."""
     laws, trend = model.laws, np.zeros(X.shape[1])
     span = laws.high - laws.low
-    few = ~np.isnan(laws.levels[:, 0]) & np.isnan(laws.levels[:, -1])
-    flat = np.flatnonzero((span > 0) & (span < FLAT * laws.spread) & ~few)
+    flat = np.flatnonzero((span > 0) & (span < FLAT * laws.spread) & np.isnan(laws.levels[:, 0]))
     for part in blocks(len(flat), len(rows)):
         values = X[np.ix_(rows, flat[part])]
         values[~model.in_range(values, flat[part])] = np.nan

@@ -17,15 +17,13 @@ from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
 from grlit.cells.links import RIDGE, regression_tables, unit_length
 from grlit.cells.marginals import Laws, to_score, to_value
 from grlit.cells.messages import T_SCALE
-from grlit.cells.sheet import FAR, Ranks, no_gaps
+from grlit.cells.sheet import FAR, SHOULDER, Ranks, no_gaps, pick
 from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/05_relations.ipynb #d50218ba
 GROUPS = 12  # of rows, through whose medians a curve runs: one for each month
 BENT = 0.15  # of a column's variance: a curve must explain this much more than a line (tuned)
-MOST_COLUMNS = (
-    150  # columns: in a wider table, the search for curves and sums would outlast all the rest
-)
+MOST_COLUMNS = 150  # in a wider table, the search for curves and sums would outlast all the rest
 
 # %% ../../nbs/cells/05_relations.ipynb #d00fcd9c
 def rank_groups(ranks: Ranks) -> tuple[Any, Bools]:
@@ -224,7 +222,10 @@ def _standardised(links: Links, z: Singles, doubt: Singles, laws: Laws, scale: i
 def choose_scales(links: Links, scores: Singles, z: Singles, doubt: Singles, laws: Laws) -> Links:
     """Move each regression to values or logs if that is likelier; `scores` have unit length."""
     n, tables, inputs = z.shape[1], links.tables, links.inputs
-    close = np.flatnonzero((tables[:, 0, 0] < CLOSE) & np.isnan(laws.levels[:, 0]))
+    seen = np.isfinite(z).astype(np.float32)
+    together = pick(seen @ seen.T, links.source[inputs]) >= (1 - SHOULDER) * seen.sum(1)[:, None]
+    complete = (together | (inputs < 0)).all(axis=1)  # or the fit would hold in some rows only
+    close = np.flatnonzero((tables[:, 0, 0] < CLOSE) & np.isnan(laws.levels[:, 0]) & complete)
     if not len(close):
         return links
     listed = np.column_stack([close, inputs[close]])

@@ -150,13 +150,14 @@ def report_on(estimator: Any, X: TableLike = None) -> tuple[Report, pd.Index, pd
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #29bdd595
 def expected_range(model: CellModel, layout: Layout, values: Floats, i: Ints, j: Ints) -> Floats:
-    """Return the lower and the upper ends of what the rows i expect of their cells in columns j."""
+    """Return the two ends of what the rows i expect in the columns j, and q from X alone."""
     rows, row = np.unique(i, return_inverse=True)
     columns, column = np.unique(own := np.searchsorted(layout.numeric, j), return_inverse=True)
-    ends = model.run(model.sheet(layout.expand(values[rows])), columns, ("lower", "upper"))
+    ends = model.run(model.sheet(layout.expand(values[rows])), columns, ("lower", "upper", "proba"))
     z = np.array([ends["lower"], ends["upper"]])[:, column, row]
     at_zero = np.isclose(z, model.laws.zero[own], 1e-6, 1e-6)  # single precision leaves a trace
-    return np.where(at_zero, 0, model.origin[own] + model.unit[own] * z)
+    typed = np.where(at_zero, 0, model.origin[own] + model.unit[own] * z)
+    return np.vstack([typed, ends["proba"][column, row]])
 
 
 def witnesses(
@@ -189,14 +190,20 @@ def range_text(lower: float, upper: float) -> str:
         ends[0] = float(f"{lower:.2g}")
     return " to ".join(dict.fromkeys(f"{end + 0.0:.12g}" for end in ends))
 
-# %% ../../nbs/cells/machinery/03_report.ipynb #e01d4cea
+# %% ../../nbs/cells/machinery/03_report.ipynb #97ac6d4c
 def evidence_texts(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) -> list[str]:
     """Say for each cell what was expected, and on which other cells that rests."""
     model, layout, values, labels = estimator._cells, estimator._layout, report.values, list(names)
-    ranges, texts = expected_range(model, layout, values, i, j).T.tolist(), []
-    for row, ends, given in zip(i, ranges, witnesses(model, layout, report, i, j), strict=True):
+    found, texts = expected_range(model, layout, values, i, j).T.tolist(), []
+    each = zip(i, j, found, witnesses(model, layout, report, i, j), strict=True)
+    for row, column, (lower, upper, alone), given in each:
         cells = ", ".join(f"{labels[k]} {cell_text(layout, values[row, k], k)}" for k in given)
-        texts.append(f"{f'given {cells}' if given else 'in this column'}: {range_text(*ends)}")
+        text, value = range_text(lower, upper), values[row, column]
+        ends = [float(end) for end in text.split(" to ")]
+        if ends[0] <= value <= ends[-1] and report.proba[row, column] > 0.5:
+            rare = f"a right value is seldom {cell_text(layout, value, column)}"
+            text += f", but {rare if alone > 0.5 else 'the response contradicts it'}"
+        texts.append(f"{f'given {cells}' if given else 'in this column'}: {text}")
     return texts
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #e66c1ed9

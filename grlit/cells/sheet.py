@@ -19,6 +19,7 @@ FARTHEST = 1e9  # robust SDs; the square of that fits into single precision, wit
 FAR = 1e4  # SDs: no feature, residual or response lies further out; its sixth power fits too
 SAMPLE = 4000  # rows of a long table to learn from; more hardly sharpen a dozen slopes
 LARGEST_TIE = 0.05  # no value counts for more than this share, or it would take all the quantiles
+SHOULDER = 0.125  # a group that fills more of a column than this is taken to be real
 IQR_TO_SD = 0.741301109252801  # for a normal law
 BLOCK = 2**15  # cells in one call of numpy: a dozen arrays of them fit into the cache
 

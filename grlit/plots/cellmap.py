@@ -298,7 +298,7 @@ def plot_cell(
     given = next(iter(witnesses(model._cells, model._layout, report, *cell)[0]), None)
     others = _draw_others(ax, model, j, given, names)
     at = i if given is None else report.values[i, given]
-    ends = expected_range(model._cells, model._layout, report.values, *cell)[:, 0]
+    ends = expected_range(model._cells, model._layout, report.values, *cell)[:2, 0]
     value, proba = report.values[i, j], report.proba[i, j]
     ax.plot([at, at], ends, color=BLUE, linewidth=3, label="95% range for this row")
     ax.plot(at, report.suggestion[i, j], "o", color=BLUE, markersize=8, label="expected")

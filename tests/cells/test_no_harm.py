@@ -3,11 +3,13 @@
 The ablation study runs these too, so each takes nothing but a seed.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from grlit import CellCleaner, RefinedGRALasso
+from grlit import CellCleaner, RefinedGRALasso, RefinedGRALassoClassifier
 
 pytestmark = [
     pytest.mark.parametrize("seed", range(3)),
@@ -161,3 +163,76 @@ def test_a_gross_value_leaves_no_trace_in_a_prediction(seed):
         far = factor * size.max()
         for row in (X[:1].assign(size=far), X[:1].assign(size=far, twin=far)):
             assert y.min() < model.predict(row)[0] < y.max()
+
+
+def test_cells_that_contradict_four_near_copies_are_found(seed):
+    rng = np.random.default_rng(seed)
+    for n, p, share, least in [(1000, 20, 0.06, 0.9), (120, 20, 0.06, 0.7), (120, 300, 0.03, 0.85)]:
+        shared = np.repeat(rng.standard_normal((n, p // 5)), 5, axis=1)
+        X = np.sqrt(0.94) * shared + np.sqrt(0.06) * rng.standard_normal((n, p))
+        wrong = rng.random((n, p)) < share
+        cleaner = CellCleaner().fit(np.where(wrong, -np.sign(X) * rng.normal(2, 0.3, (n, p)), X))
+        found = cleaner.cell_proba_ > 0.5
+        assert found[wrong].mean() > least and wrong[found].mean() > 0.9
+        assert 4 < cleaner.n_iter_ <= 20
+
+
+def test_a_clean_table_settles_at_once(seed):
+    assert CellCleaner().fit(np.random.default_rng(seed).normal(size=(500, 20))).n_iter_ == 4
+
+
+def test_a_sorted_table_or_a_balanced_design_makes_no_trend(seed):
+    age = np.sort(np.random.default_rng(seed).integers(20, 80, 360))
+    X = draw(seed, 360, age=age, month=np.arange(360) % 12 + 1)
+    found = CellCleaner().fit(X).outliers(X=X[-1:].assign(age=250, month=33))
+    assert {"age", "month"} <= set(found.column)
+
+
+def test_an_index_that_grows_by_a_share_is_a_trend_in_any_order(seed):
+    rng = np.random.default_rng(seed)
+    X = draw(seed, 300, index=(100 * 1.01 ** np.arange(300)).round(1))
+    y, old = 0.04 * X["index"] + rng.standard_normal(300), rng.permutation(240)
+    model = RefinedGRALasso().fit(X.iloc[old], y[old])
+    assert model.predict(X[-1:])[0] == pytest.approx(0.04 * X["index"].iloc[-1], rel=0.05)
+
+
+def test_a_flat_column_may_go_a_little_further(seed):
+    X = draw(seed, 2000, x=np.random.default_rng(seed).uniform(0, 10, 2000))
+    found = CellCleaner().fit(X).outliers(X=X[:3].assign(x=[11, 12, 30]))
+    assert found.query("column == 'x'").value.tolist() == [30]
+
+
+def test_equal_rows_count_as_often_as_they_occur(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"rating": rng.integers(1, 6, 3000), "sex": rng.integers(0, 2, 3000)})
+    X["y"] = rng.logistic(size=3000) < 0.8 * (X.rating - 3)
+    X.loc[:14, "rating"] = 55
+    merged, y = X.value_counts().reset_index(), X.pop("y")
+    model = RefinedGRALassoClassifier().fit(X, y)
+    assert sorted(model.outliers().row) == list(range(15))
+    assert model.coef_[0] == pytest.approx(0.8, abs=0.1)
+    weighted = RefinedGRALassoClassifier()
+    with warnings.catch_warnings(action="ignore"):  # such weights could be a survey's
+        weighted.fit(merged[X.columns], merged.y, sample_weight=merged["count"])
+    np.testing.assert_allclose(weighted.coef_, model.coef_)
+
+
+def test_a_formula_is_not_learnt_from_the_later_years_alone(seed):
+    rng, year = np.random.default_rng(seed), np.arange(1200) % 4
+    real, prices = rng.lognormal(8, 0.5, 1200), np.array([1.25, 1.3, 1.3, 1.3])[year]
+    nominal = real * prices
+    grant = np.where(year > 0, nominal * rng.lognormal(0, 0.02, 1200), np.nan)
+    assert (
+        len(CellCleaner().fit(draw(seed, 1200, real=real, nominal=nominal, grant=grant)).outliers())
+        < 5
+    )
+
+
+def test_a_listed_cell_inside_its_range_is_explained(seed):
+    rng = np.random.default_rng(seed)
+    X = draw(seed, 300, x=rng.standard_normal(300))
+    y = 3 * X.x + 0.3 * rng.standard_normal(300)
+    X.loc[:19, "x"] = -1.5 * np.sign(X.x[:20]) * rng.uniform(0.8, 1, 20)
+    X.loc[20:39, "x"] += 8
+    found = RefinedGRALasso().fit(X, y).outliers().query("column == 'x' and row < 20")
+    assert len(found) and found.evidence.str.endswith("but the response contradicts it").all()
