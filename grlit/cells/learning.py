@@ -258,7 +258,9 @@ class Learner:
             "wrong_density": np.full_like(z, FIRST_DENSITY),
             "score": np.zeros_like(z),
         }
-        self.rate = np.clip(np.median(self.wrong_shares()) / STAND_OUT, *FIRST_RATES)
+        varied = 2 * ranks.most < ranks.sizes  # dummies show no mistakes, however many there are
+        self.varied = varied | ~varied.any()
+        self.rate = np.clip(np.median(self.wrong_shares()[self.varied]) / STAND_OUT, *FIRST_RATES)
         self.odds = np.tile(self.rate * self.kinds.prior, (p, 1))
         self.var = np.ones(p, np.float32)
 
@@ -308,9 +310,9 @@ class Learner:
             else:
                 self.model = replace(self.model, usual=shares, steps=self.steps)
             del counts
-            moved, self.rate = abs(shares.mean() - self.rate), shares.mean()
-            if self.steps_left == 1 and self.steps + 1 < STEP_LIMIT:
-                self.steps_left += int(moved > STEADY * (self.rate + FIRST_RATES[0]))
+            last, self.rate = self.rate, shares[self.varied].mean()
+            moving = abs(self.rate - last) > STEADY * (self.rate + FIRST_RATES[0])
+            self.steps_left += int(moving and self.steps_left == 1 and self.steps + 1 < STEP_LIMIT)
 
     @property
     def cells(self) -> Cells:

@@ -119,10 +119,8 @@ def _map(x: Any, laws: Laws, j: Any, forward: bool) -> tuple[Singles, Singles]:
     """Run the kernel on a vector with a j for each value, or a matrix with one for each row."""
     rows = np.array(x if x.ndim == 2 else x[:, None], np.float32, order="C")
     ends = (laws.knots, laws.scores) if forward else (laws.scores, laws.knots)
-    law, out = (
-        tuple(map(np.array, (*ends, laws.slope, laws.growth))),
-        np.empty((2, *rows.shape), "f4"),
-    )
+    law = tuple(map(np.array, (*ends, laws.slope, laws.growth)))
+    out = np.empty((2, *rows.shape), "f4")
     _follow_map(rows, j.ravel().astype(np.int64), law, forward, out[0], out[1])
     return out[0].reshape(x.shape), out[1].reshape(x.shape)
 
@@ -270,10 +268,10 @@ def normal_fit(z: Singles, trust: Singles, wrong_density: Singles, laws: Laws) -
 # %% ../../nbs/cells/02_marginals.ipynb #ba63ccaa
 def probably_normal(evidence: Floats) -> Bools:
     """Mark the columns that are probably normal, learning from the table how many are."""
-    proba = expit(evidence)
+    proba, candidates = expit(evidence), np.isfinite(evidence).sum()
     for _ in range(10):
         normal = proba.sum()
-        proba = expit(evidence + np.log((normal + 1) / (len(proba) - normal + 1)))
+        proba = expit(evidence + np.log((normal + 1) / (candidates - normal + 1)))
     return proba > 0.5
 
 

@@ -138,14 +138,8 @@ def _over_states(
     v: Singles, least: float, size: int, nu: float, near: Floats, sums: Floats
 ) -> None:
     """Write each state's support to `near`, and the fields of a `Prediction` to `sums`."""
-    given, doubt, cross, pivot, pull, supports = (
-        near[0],
-        near[1],
-        near[2],
-        near[3],
-        near[4],
-        near[5],
-    )
+    given, doubt, supports = near[0], near[1], near[5]
+    cross, pivot, pull = near[2], near[3], near[4]
     average, mean, square, widen = sums[0], sums[1], sums[2], sums[3]
     distance, count, weights, n = sums[4], sums[5], sums[6], len(v)
     for i in range(n):

@@ -199,8 +199,7 @@ def _directions(columns: Floats) -> Floats:
     rising = columns * direction[:, None]
     sort_key = ~(rising < np.fmax.accumulate(rising, axis=1)).any(axis=1) & (n - values >= HANDFUL)
     logs = np.log(np.where(ordered[:, :1] > 0, ordered, np.nan))
-    runs_on = (in_order & ~sort_key) | _fills_grid(ordered) | _fills_grid(logs)
-    return direction * runs_on
+    return direction * ((in_order & ~sort_key) | _fills_grid(ordered) | _fills_grid(logs))
 
 # %% ../../nbs/cells/machinery/02_model.ipynb #71cb3f52
 def find_trends(model: CellModel, X: Floats, rows: Ints) -> Floats:

@@ -226,13 +226,3 @@ def test_a_formula_is_not_learnt_from_the_later_years_alone(seed):
         len(CellCleaner().fit(draw(seed, 1200, real=real, nominal=nominal, grant=grant)).outliers())
         < 5
     )
-
-
-def test_a_listed_cell_inside_its_range_is_explained(seed):
-    rng = np.random.default_rng(seed)
-    X = draw(seed, 300, x=rng.standard_normal(300))
-    y = 3 * X.x + 0.3 * rng.standard_normal(300)
-    X.loc[:19, "x"] = -1.5 * np.sign(X.x[:20]) * rng.uniform(0.8, 1, 20)
-    X.loc[20:39, "x"] += 8
-    found = RefinedGRALasso().fit(X, y).outliers().query("column == 'x' and row < 20")
-    assert len(found) and found.evidence.str.endswith("but the response contradicts it").all()

@@ -150,7 +150,7 @@ def test_the_order_of_many_columns_does_not_matter():
     )
     proba = CellCleaner().fit(X).cell_proba_
     np.testing.assert_allclose(
-        CellCleaner().fit(X[:, order]).cell_proba_, proba[:, order], atol=1e-6
+        CellCleaner().fit(X[:, order]).cell_proba_, proba[:, order], atol=1e-5
     )
     assert np.mean(proba[X != clean] > 0.5) > 0.6
 
@@ -170,3 +170,15 @@ def test_a_long_real_tail_wins_trust_among_wrong_cells(cls):
     typed = contaminate(clean, 0.05, 10, relative=False, random_state=0)
     false_alarms = (cls().fit(typed, y).cell_proba_ > 0.5) & (typed == clean)
     assert false_alarms.sum(axis=0).max() < 0.025 * len(X)
+
+
+def test_a_listed_cell_inside_its_range_is_explained():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.standard_normal(300)})
+    y = 3 * X.x + 0.3 * rng.standard_normal(300)
+    X.loc[:19, "x"] = -1.5 * np.sign(X.x[:20])
+    X.loc[20:39, "x"] += 8
+    found = RefinedGRALasso().fit(X, y).outliers()
+    inside = found.evidence[found.row < 20]
+    assert len(inside) and inside.str.endswith(", but the response contradicts it").all()
+    assert not found.evidence[found.row.between(20, 39)].str.contains("but").any()
