@@ -182,3 +182,11 @@ def test_a_listed_cell_inside_its_range_is_explained():
     inside = found.evidence[found.row < 20]
     assert len(inside) and inside.str.endswith(", but the response contradicts it").all()
     assert not found.evidence[found.row.between(20, 39)].str.contains("but").any()
+
+
+def test_an_island_that_y_confirms_is_kept_in_new_rows():
+    rng = np.random.default_rng(0)
+    X = rng.normal(50, 5, (1200, 2))
+    X[::30, 0] = rng.normal(120, 2, 40)
+    model = RefinedGRALasso().fit(X[:600], (X[:, 0] + rng.standard_normal(1200))[:600])
+    assert model.outliers().empty and model.outliers(X=X[600:]).empty
