@@ -156,7 +156,7 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
     interactions_ : DataFrame
         The selected pairs: their ``first`` and ``second`` column, the ``probability`` that the pair
         matters, and its ``share`` of the explained variation.
-    cell_proba_, cell_residuals_, row_proba_
+    cell_proba_, cell_residuals_, row_proba_, n_iter_
         As for `RefinedGRALasso`. Text is never judged, and has probability 0.
 
     See Also

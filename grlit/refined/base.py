@@ -170,7 +170,7 @@ class CellwiseModel(ColumnSelector):
     def _fit_responses(self, fit: Fit) -> None:
         """Keep what the fit says of y, and of which columns matter to it."""
         now, rows, family = fit.now, fit.now.rows, self._predictor.family
-        self.inclusion_proba_ = fit.inclusion
+        self.inclusion_proba_, self.n_iter_ = fit.inclusion, self._cells.steps
         self.scale_ = family.unit(rows.centre, rows.scale) * math.sqrt(family.variances(now)[1])
         self._y, wrong = rows.spread(rows.typed), rows.spread(now.wrong)
         self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))

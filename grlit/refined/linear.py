@@ -242,6 +242,8 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     row_proba_ : ndarray or Series of shape (n,)
         The probability that a row's response is wrong, or that the row follows another law
         altogether; NaN for a wholly empty row.
+    n_iter_ : int
+        The steps of EM that the model of cells took to settle.
 
     See Also
     --------
@@ -313,7 +315,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         The labels, in sorted order.
     coef_, terms_, intercept_
         As for `RefinedGRALasso`, in log odds.
-    support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_
+    support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_, n_iter_
         As for `RefinedGRALasso`.
 
     See Also
