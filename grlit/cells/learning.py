@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cells/08_learning.ipynb #45b653d6
+# %% ../../nbs/cells/08_learning.ipynb #5a09f2ca
 import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import bdtrc, ndtri
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
 from grlit.cells.knowledge import Knowledge, no_knowledge
 from grlit.cells.links import least_gain, link_columns, shortlists, unit_length
-from grlit.cells.marginals import Laws, fit_laws, to_score
+from grlit.cells.marginals import LEVELS, Laws, fit_laws, to_score
 from grlit.cells.mistakes import (
     APART,
     CODES,
@@ -29,7 +29,7 @@ from grlit.cells.mistakes import (
     stands_apart,
 )
 from grlit.cells.model import FINDINGS, MOMENTS, CellModel, Cells, as_cells
-from grlit.cells.posterior import SURE
+from grlit.cells.posterior import SURE, SURPRISE
 from grlit.cells.relations import MOST_COLUMNS, CurveLinks, Links, choose_scales, find_curves
 from grlit.cells.sheet import (
     BLOCK,
@@ -159,6 +159,44 @@ def vouched(doubted: Bools, scores: Singles, ranks: Ranks, inputs: Any, tables: 
     enough &= scores[j, i] != 0
     return j[enough], i[enough]
 
+# %% ../../nbs/cells/08_learning.ipynb #f91c0d8b
+LONE = 3.0  # a code lies this many times as far from the centre as the real values reach
+
+
+def own_codes(sheet: Sheet, ranks: Ranks) -> list[tuple[int, float]]:
+    """Return the columns that have a common value far beyond all the others, and those values."""
+    starts = ranks.seen & (ranks.first == np.arange(ranks.first.shape[1]))
+    spikes = starts & is_common(ranks) & (ranks.ties <= SHOULDER * ranks.sizes[:, None])
+    j, place = np.nonzero(spikes & (starts.sum(axis=1, keepdims=True) > LEVELS))
+    z, x = sheet.z[j, ranks.order[j, place]], sheet.typed(j, ranks.order[j, place])
+    nearer = np.where(z > 0, place - 1, place + ranks.ties[j, place]).clip(0, ranks.sizes[j] - 1)
+    lone = np.abs(z) > LONE * np.abs(sheet.z[j, ranks.order[j, nearer]]).clip(1)
+    beyond = np.where(z > 0, ranks.sizes[j] - place - ranks.ties[j, place], place)
+    lone &= (beyond < HANDFUL) & (x * z > 0) & (x == np.rint(x))
+    lone &= ~is_among(x, np.union1d(CODES, SMALL_CODES))  # these have their kinds already
+    return list(zip(j[lone].tolist(), x[lone].tolist(), strict=True))
+
+# %% ../../nbs/cells/08_learning.ipynb #92a24349
+AGAINST = -0.2  # below this correlation, a high cell beside a low one is no sign of a swap
+
+
+def find_swaps(z: Singles, origin: Floats, unit: Floats) -> dict[tuple[int, int], Bools]:
+    """Return the pairs of columns that are partners, and the rows in which they look swapped."""
+    if len(z) > MOST_COLUMNS:
+        return {}
+    (p, n), high, low, found = z.shape, z > SURPRISE, z < -SURPRISE, {}
+    together = (high.astype("f4") @ low.T.astype("f4")) * (origin[:, None] < origin)
+    for j, k in sorted(np.argwhere(together >= 3).tolist(), key=lambda at: -together[*at]):
+        typed = origin[[j, k], None] + unit[[j, k], None] * z[[j, k]]
+        mended = standardise(typed, origin[[k, j], None], unit[[k, j], None])
+        count = np.sum(high[j] & low[k] & (np.abs(mended) < SURPRISE).all(axis=0))
+        by_luck = bdtrc(count - 1, n, high[j].mean() * low[k].mean())
+        unit_length(others := no_gaps(z[[j, k]] * ~(high[j] | low[k])).clip(-FENCE, FENCE))
+        is_free = not np.isin([j, k], list(found)).any()
+        if count >= 3 and by_luck < 0.001 / p**2 and is_free and np.dot(*others) > AGAINST:
+            found[j, k] = np.sum(z[[j, k]] ** 2 - 2 * mended**2, axis=0) > 0
+    return found
+
 # %% ../../nbs/cells/08_learning.ipynb #e8f721a6
 STEPS, STEP_LIMIT = 4, 20  # of EM: most tables settle in the fewest, and the slowest need about 15
 STEADY = 0.03  # EM has settled when a step moves the rate of wrong cells by this share (tuned)
@@ -215,7 +253,7 @@ def with_repeats(counts: Floats, ranks: Ranks) -> Ints:
     times = np.rint(counts / max(counts.min(), counts.sum() / SAMPLE, 1)).clip(1)
     return np.append(each, np.repeat(each, times.astype(int) - 1))
 
-# %% ../../nbs/cells/08_learning.ipynb #8ced42a4
+# %% ../../nbs/cells/08_learning.ipynb #2a711200
 M_STEP_READS = "proba", "wrong_density", "score"  # of the arrays of `Posterior`
 
 
@@ -249,6 +287,13 @@ class Learner:
         doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
         short = shortlists(scores, known.helpers, math.sqrt(LISTED * least_gain(n, p)), self.n_jobs)
         doubted[vouched(doubted, scores, ranks, *link_columns(scores, short, self.n_jobs))] = False
+        self.codes, swaps = own_codes(self.sample, ranks), find_swaps(z, *self.units)
+        self.partners = [*swaps, *(pair[::-1] for pair in swaps)]
+        for j, code in self.codes:
+            own = self.sample.X[self.sample.rows, j] == code
+            doubted[j, own] = codes[j, own] = True
+        for pair, rows in swaps.items():
+            doubted[np.ix_(pair, rows)] = codes[np.ix_(pair, rows)] = True
         doubted[known.trusted] = np.isnan(z[known.trusted])
         self.apart, self.has_island = (codes | islands) & doubted, (islands & doubted).any(axis=1)
         self.curves = find_curves(z, doubted, scores, ranks, known.helpers)
@@ -284,9 +329,8 @@ class Learner:
         )
         odds = allow_for_ties(self.odds, self.ranks, self.kinds) * ~self.known.trusted[:, None]
         usual, trend = np.zeros((2, len(z)))
-        return CellModel(
-            *self.units, laws, links, self.kinds, odds, self.known.bounds, usual, trend
-        )
+        found = laws, links, self.kinds, odds, self.known.bounds, usual, trend
+        return CellModel(*self.units, *found, codes=self.codes, partners=self.partners)
 
     def learn(self, leave: int = 0, evidence: Singles | None = None) -> None:
         """Take steps of EM until only `leave` remain; the last but one repeats until it settles.

@@ -27,7 +27,8 @@ class Typed:
     right: Singles  # the density of a right cell there
     laws: Laws
     j: Any  # the place of each cell's column in `laws`
-    x: Any = None  # as typed; a quiet kind does not get these
+    x: Any = None  # as typed; a quiet kind gets neither this nor the next
+    coded: Any = False  # whether each holds a code that is its column's own
 
     @cached_property
     def distance(self) -> Singles:
@@ -126,6 +127,7 @@ UNITS = {
     12.0: "months and years",
     60.0: "hours, minutes or seconds",
 }
+SWAPPED = "swapped"  # the slip that is undone by taking the partner's cell
 DECIMALS = {10: 1, 0.1: 1, 100: 0.5, 0.01: 0.2, 1000: 0.3, 0.001: 0.1, 10_000: 0.02}
 KINDS: dict[str, Kind] = {
     "stray within 2": Kind(2, density=partial(stray, inner=0, outer=2), quiet=True),
@@ -137,6 +139,8 @@ KINDS: dict[str, Kind] = {
     "zero": Kind(1, "zero for unknown", zero_for_unknown),
     "code": Kind(1, "code for unknown", partial(code_for_unknown, codes=CODES)),
     "small code": Kind(0.4, "code for unknown", partial(code_for_unknown, codes=SMALL_CODES)),
+    "own code": Kind(0.1, "code for unknown", lambda cells: cells.coded / cells.laws.step[cells.j]),
+    SWAPPED: Kind(0.1, SWAPPED),
     "sign": Kind(0.5, "sign flipped", factor=-1),
     **dict(slip(factor, weight) for factor, weight in DECIMALS.items()),
     **dict(slip(f, 0.02, hint) for factor, hint in UNITS.items() for f in (factor, 1 / factor)),
@@ -177,13 +181,16 @@ class Kinds:
         return self.field("weight") / self.field("weight").sum()
 
 # %% ../../nbs/cells/06_mistakes.ipynb #5be28838
-LEAST_RATE = 0.004  # new rows may hold mistakes, though the training rows had none
+LEAST_RATE = 0.001  # new rows may hold mistakes, though the training rows had none (tuned)
+UNSEEN = 0.1  # of a table's mistakes may be of kinds that it has not shown yet
+PRIOR_CELLS = 250  # right ones, added to each table: a few doubts in a small one set no rate
 
 # %% ../../nbs/cells/06_mistakes.ipynb #503fd95a
 def table_rates(found: Floats, cells: Floats, kinds: Kinds) -> Floats:
     """Return the rates that the other columns give each column; `found` is columns × kinds."""
     others = found.sum(axis=0) - ~kinds.field("quiet") * found
-    return np.maximum(others / (cells.sum() + 1 / LEAST_RATE), LEAST_RATE * kinds.prior)
+    rates = others / (cells.sum() + PRIOR_CELLS)
+    return np.maximum(rates, (LEAST_RATE + UNSEEN * rates.sum(axis=1, keepdims=True)) * kinds.prior)
 
 # %% ../../nbs/cells/06_mistakes.ipynb #62cc0dd0
 LUCK = 3.0  # standard errors: a count or a mean within these could be chance

@@ -67,6 +67,8 @@ class CellModel:
     whole: Any = ()  # the columns of whole numbers
     levels: dict[int, Floats] = field(default_factory=dict)  # as typed, for columns of few values
     steps: int = 0  # that EM took
+    codes: Any = ()  # pairs of a column and a code of its own, as typed
+    partners: Any = ()  # pairs of columns that are swapped in some rows, in both orders
 
     def _look(
         self, sheet: Sheet, columns: Ints, evidence: Singles | None, n_jobs: int | None
@@ -80,10 +82,7 @@ class CellModel:
         u, odds = np.zeros((2, *sheet.z.shape), np.float32)
 
         def alone(own: Ints) -> Block:
-            bounds = self.standardise(self.bounds[own].T, own).astype(np.float32)
-            cells = Block(
-                sheet, own, self.laws.take(own), self.odds[own], bounds, self.kinds, self.links
-            )
+            cells = Block(self, sheet, own)
             wrong = cells.wrong if evidence is None else cells.wrong * evidence[own]
             u[own], odds[own] = cells.u, cells.odds_of(wrong, cells.right)
             return cells

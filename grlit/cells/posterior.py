@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Singles
-from grlit.cells.marginals import Laws, is_level, right_density, to_score
+from grlit.cells.marginals import is_level, right_density, to_score
 from grlit.cells.messages import Prediction, support
-from grlit.cells.mistakes import Kinds, Typed
-from grlit.cells.relations import SCORES, Links, from_scale, to_scale
+from grlit.cells.mistakes import Typed
+from grlit.cells.relations import SCORES, from_scale, to_scale
 from grlit.cells.sheet import Sheet, no_gaps
 
 # %% ../../nbs/cells/07_posterior.ipynb #d7dc5a26
 SURPRISE = 2.0  # SDs or spreads: a nearer cell is tried only as a zero, or as a quiet mistake
 NEGLIGIBLE = 0.02  # a slip is left out if it can add less than this share to a cell's explanations
+OTHERWISE = 1e-4  # per robust SD: about the density of a cell's other mistakes, at the lowest rate
 SURE = 1e30  # the odds of a missing cell, and the most that any cell has
 TINY = 1e-35  # keeps a ratio of two densities defined
 
@@ -44,36 +45,32 @@ def marked(cells: Bools) -> tuple[Ints, Ints]:
 
 # %% ../../nbs/cells/07_posterior.ipynb #3097e9d3
 class Block:
-    """Some columns of a sheet, and their explanations. `laws`, `odds` and `bounds` are theirs."""
+    """Some columns of a sheet, and their explanations under a `CellModel`."""
 
-    def __init__(
-        self,
-        sheet: Sheet,
-        columns: Ints,
-        laws: Laws,
-        odds: Singles,
-        bounds: Singles,
-        kinds: Kinds,
-        links: Links,
-    ) -> None:
-        self.columns, self.laws, self.odds = columns, laws, odds
-        self.kinds, self.links = kinds, links
-        z, self.bounds = sheet.z[columns], bounds[:, :, None]
+    def __init__(self, model: Any, sheet: Sheet, columns: Ints) -> None:
+        self.model, self.sheet, self.columns = model, sheet, columns
+        self.kinds, self.links, self.odds = model.kinds, model.links, model.odds[columns]
+        self.laws = laws = model.laws.take(columns)
+        z, bounds = sheet.z[columns], model.standardise(model.bounds[columns].T, columns)
+        self.bounds = bounds.astype(np.float32)[:, :, None]
         self.z, self.seen = no_gaps(z), ~np.isnan(z)
         self.outside = (z < self.bounds[0]) | (z > self.bounds[1])
         self.in_range = (z >= laws.low[:, None]) & (z <= laws.high[:, None])
         self.doubted = (self.seen & ~is_level(z, laws)) | self.outside
         self.right, self.u = right_density(self.z, laws, laws.each)
         self.right += TINY
-        self._explain(sheet)
+        self._explain()
 
-    def _explain(self, sheet: Sheet) -> None:
+    def _explain(self) -> None:
         """Weigh the kinds that have a density of their own: these need no row."""
         laws = self.laws
         every = Typed(self.z, self.right, laws, laws.each)
         unusual = (every.distance >= SURPRISE) | ~self.in_range | (self.z == laws.zero[:, None])
         j, i = marked(unusual & self.doubted)
-        some = Typed(self.z[j, i], self.right[j, i], laws, j, sheet.typed(self.columns[j], i))
+        x, coded = self.sheet.typed(self.columns[j], i), np.zeros(len(j), bool)
+        for column, code in self.model.codes:
+            coded |= (self.columns[j] == column) & (x == code)
+        some = Typed(self.z[j, i], self.right[j, i], laws, j, x, coded)
         self.quiet, densities = {}, np.zeros((len(self.kinds.names), len(j)), np.float32)
         for k, kind in enumerate(self.kinds.entries):
             if kind.density and kind.quiet:
@@ -113,26 +110,42 @@ class Block:
             value[j] = from_scale(value[j], self.laws, j[:, None], scale)
         return np.minimum(np.maximum(value, self.bounds[0]), self.bounds[1])
 
+    def _undone(self, j: Ints, i: Ints, surprising: Bools) -> tuple[Singles, Singles]:
+        """Return some cells with each slip undone, and the factor on the density of that value."""
+        model, kinds, zero = self.model, self.kinds, self.laws.zero[j, None]
+        factor = kinds.field("factor")[kinds.slips].astype(np.float32)
+        true, swap = zero + (self.z[j, i, None] - zero) / factor, factor == 1
+        scale = np.outer(surprising, ~swap / np.abs(factor))
+        for own, partner in model.partners:
+            at = np.flatnonzero(self.columns[j] == own)
+            pair = self.sheet.typed(np.array([[own], [partner]]), i[at])
+            there = no_gaps(model.standardise(pair, partner))
+            mended, typed = right_density(there, model.laws, np.full((2, 1), partner))[0]
+            true[at, swap] = model.standardise(pair[1], own)
+            scale[at, swap] = mended / (typed + OTHERWISE)
+        return true, scale
+
     def slips(self, row: Prediction) -> Explanations:
         """Undo each kind of slip in the surprising cells, and weigh the results by their rows."""
         laws, var = self.laws, row.var * row.widen
         miss = self.feature(self.z, self.u, laws.each) - row.mean
         surprising = (np.abs(self.u) > SURPRISE) | (miss * miss > SURPRISE**2 * var) | self.outside
-        j, i = marked(surprising & (self.wrong > 0) & (self.z != laws.zero[:, None]))
-        factor = self.kinds.field("factor")[self.kinds.slips].astype(np.float32)
-        odds = self.odds[:, self.kinds.slips] / np.abs(factor)
+        tried = surprising | np.isin(self.columns, self.model.partners)[:, None]
+        j, i = marked(tried & (self.wrong > 0) & (self.z != laws.zero[:, None]))
+        true, scale = self._undone(j, i, surprising[j, i])
+        odds = self.odds[:, self.kinds.slips][j] * scale
         steepest = np.max(np.diff(laws.scores) / np.diff(laws.knots).clip(1e-12), axis=1)
         most = np.maximum(steepest, 1 / laws.spread)[j] / np.sqrt(var[j, i])  # of f L, roughly
         rest = self.wrong[j, i] + self.right[j, i] * row.support[j, i] * ~self.outside[j, i]
-        cell, k = marked(odds[j] > (NEGLIGIBLE * rest / most)[:, None])
+        cell, k = marked(odds > (NEGLIGIBLE * rest / most)[:, None])
         j, i, margin = j[cell], i[cell], (laws.high - laws.low) / 2
-        true = laws.zero[j] + (self.z[j, i] - laws.zero[j]) / factor[k]
+        true, odds = true[cell, k], odds[cell, k]
         low, high = np.clip([laws.low - margin, laws.high + margin], *self.bounds[:, :, 0])
         near = np.flatnonzero((true >= low[j]) & (true <= high[j]))
         j, i, k, true = j[near], i[near], k[near], true[near]
         right, u = right_density(true, laws, j)
         v, mean, var = self.feature(true, u, j), row.mean[j, i], var[j, i]
-        density = odds[j, k] * right * support(v, mean, var)
+        density = odds[near] * right * support(v, mean, var)
         return Explanations(j, i, self.kinds.slips[k], density, true, (v - mean) / np.sqrt(var))
 
 # %% ../../nbs/cells/07_posterior.ipynb #34e814b0

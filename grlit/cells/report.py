@@ -15,7 +15,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
-from grlit.cells.mistakes import CODES, Kinds, is_among
+from grlit.cells.mistakes import CODES, SWAPPED, Kinds, is_among
 from grlit.cells.model import CellModel, Cells, snapped
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import FAR, HUGE
@@ -105,6 +105,9 @@ def make_report(
         own.clip(*bounds[part].T, out=own)
 
     map_threads(suggest, blocks(len(unit), len(values), TASK_CELLS), n_jobs)
+    for j, partner in model.partners:
+        swapped = kind[:, numeric[j]] == model.kinds.names.index(SWAPPED)
+        guess[swapped, numeric[j]] = values[swapped, numeric[partner]]
     for j in {*model.whole, *model.levels}:
         guess[:, numeric[j]] = snapped(model, j, guess[:, numeric[j]])
     return Report(values, proba, residual, guess, kind)
@@ -233,6 +236,8 @@ def list_cells(estimator: Any, threshold: float, X: TableLike) -> pd.DataFrame:
     listed = suspects(estimator._cells.kinds, report, threshold)
     i, j = listed["row"].to_numpy(), listed["column"].to_numpy()
     evidence = pd.Series(evidence_texts(estimator, report, i, j, columns), dtype=str)
+    for own, partner in (estimator._layout.numeric[list(p)] for p in estimator._cells.partners):
+        listed.loc[(listed.reason == SWAPPED) & (j == own), "reason"] += f" with {columns[partner]}"
     return listed.assign(
         evidence=evidence, row=rows[i].to_flat_index(), column=columns[j].to_flat_index()
     )

@@ -21,7 +21,7 @@ from grlit.cells.sheet import HUGE
 from grlit.inputs.table import listing
 from grlit.refined.curves import Marks, running_on
 from grlit.refined.design import LINE, MARK, Terms
-from grlit.refined.family import telling_cut
+from grlit.refined.family import telling_range
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import median
 from grlit.refined.predictor import Predictor
@@ -152,7 +152,7 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
     others = miss[~rows.trusted & ~aside & (rows.counts > 0)]
     if kept.any() and len(others) and median(miss[kept]) > 3 * median(others) / ndtri(0.75):
         why = "they are too many to be mistakes"
-        if told := telling_cut(fit.candidates, kept):
+        if told := telling_range(fit.candidates, kept):
             j = model._layout.source[told[0]]
             column = j if model._columns is None else model._columns[j]
             why = f"column {listing([column])} tells which they are"

@@ -22,6 +22,7 @@ from grlit.runtime.threads import TASK_CELLS, map_threads
 # %% ../../nbs/refined/08_design.ipynb #bbef6bf9
 # The kinds of term. Each learns its own prior.
 LINE, CURVE, LEVEL, MARK, DETAIL, PAIR, POOLED = range(7)
+LOCAL = MARK, DETAIL, PAIR  # such a term may rest on a few rows, whose noise is not the usual
 NO_COLUMN = -1  # stands for the table's column, if a term belongs to none
 
 # %% ../../nbs/refined/08_design.ipynb #df1e29f6

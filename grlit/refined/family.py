@@ -10,16 +10,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc, expit, logit
+from scipy.stats import rankdata
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, Split, blocks
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
 from grlit.cells.mistakes import CODES, is_among
+from grlit.cells.sheet import pick
 from grlit.inputs.rows import Rows
 from grlit.inputs.table import listing
 from grlit.refined.design import Candidates, Design, Equation
@@ -139,39 +140,41 @@ def judge_responses(rows: Rows, fitted: Floats | None = None) -> Floats:
     return cells.proba[:, 0].astype(float)
 
 # %% ../../nbs/refined/09_family.ipynb #7e4b3dd3
-MOST = 0.85  # of the suspects, or of a side's rows: a few may be there for other reasons
+MOST = 0.7  # of the suspects: the others may be there for other reasons
 
 
-def telling_cut(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, Bools] | None:
-    """Return a column that tells some rows from the rest, the values at its cut, and their side."""
-    sheet, cells, (p, n), m = (
-        candidates.sheet,
-        candidates.cells,
-        candidates.sheet.z.shape,
-        suspect.sum(),
-    )
-    if m < HANDFUL:
+def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, Bools] | None:
+    """Return a column that tells some rows from the rest, the ends of its range, and those rows.
+
+    Each end is a pair of values, between which it lies.
+    """
+    sheet, cells, (p, n) = candidates.sheet, candidates.cells, candidates.sheet.z.shape
+    if (m := int(suspect.sum())) < HANDFUL:
         return None
 
-    def column(j: Any, sign: int) -> Singles:
-        return sign * np.where(cells.proba.T[j] > 0.5, cells.mean.T[j], sheet.z[j])
+    def column(j: Any) -> Singles:
+        return np.where(cells.proba.T[j] > 0.5, cells.mean.T[j], sheet.z[j])
 
-    edge, side, hits = np.empty((3, 2, p))
-    for part, (way, sign) in product(blocks(p, n), enumerate((1, -1))):
-        z = column(part, sign)
-        edge[way, part] = np.quantile(z[:, suspect], 1 - MOST, axis=1, method="lower")
-        beyond = z >= edge[way, part, None]
-        side[way, part], hits[way, part] = beyond.sum(axis=1), beyond[:, suspect].sum(axis=1)
-    surprise = -np.log(bdtrc(hits - 1, int(m), side / n) + 1e-300)
+    (low, high, rows, hits), held = np.empty((4, p)), math.ceil(MOST * m)
+    for part in blocks(p, n):
+        z = column(part)
+        first, last = (np.sort(rankdata(z, tie, axis=1)[:, suspect]) for tie in ("min", "max"))
+        start = (last[:, held - 1 :] - first[:, : m - held + 1]).argmin(axis=1)[:, None]
+        low[part], high[part] = pick(np.sort(z[:, suspect]), start + [0, held - 1]).T
+        inside = (z >= low[part, None]) & (z <= high[part, None])
+        rows[part], hits[part] = inside.sum(axis=1), inside[:, suspect].sum(axis=1)
+    surprise = -np.log(bdtrc(hits - 1, m, rows / n) + 1e-300)
     few = ~np.isnan(candidates.model.laws.levels[:, 0])
-    alone = np.sum(surprise[:, ~few] > surprise.max() * 2 / 3) < 3
-    tells = (surprise > math.log(2 * p / 0.001)) & (few | (alone & (hits >= MOST * side)))
+    alone = np.sum(surprise[~few] > surprise.max() * 2 / 3) < 3
+    tells = (surprise > math.log(2 * p / 0.001)) & (few | alone)
     if not tells.any():
         return None
-    way, j = np.unravel_index(np.argmax(tells * surprise), tells.shape)
-    z = column(j, sign := (1, -1)[way])
-    cut = np.max(z[~suspect & (z < edge[way, j])], initial=z.min())
-    return int(j), np.sort(sign * np.array([cut, z[z > cut].min()], float)), suspect & (z > cut)
+    z = column(j := int(np.argmax(tells * surprise)))
+    below = np.max(z[~suspect & (z < low[j])], initial=-np.inf)
+    above = np.min(z[~suspect & (z > high[j])], initial=np.inf)
+    inside = (z > below) & (z < above)
+    ends = np.array([[below, z[inside].min()], [z[inside].max(), above]], float)
+    return j, ends[np.isfinite(ends).all(axis=1)], suspect & inside
 
 # %% ../../nbs/refined/09_family.ipynb #e4a2b063
 MINORITY = 0.3  # of the rows: more suspects than this say that the fit is wrong, and not they
@@ -184,10 +187,12 @@ def review(family: Family, candidates: Candidates, now: Weighed, final: bool) ->
     unsure = (
         suspect & family.possible(rows.typed) & ~is_among(rows.typed, CODES) & (rows.counts > 0)
     )
-    trusted = rows.trusted.copy()
+    right = rows.typed[~suspect & (rows.counts > 0)]
+    at_limit = unsure & np.isin(rows.typed, [right.min(initial=np.inf), right.max(initial=-np.inf)])
+    suspect, unsure, trusted = suspect & ~at_limit, unsure & ~at_limit, rows.trusted.copy()
     if rows.counts @ unsure > MINORITY * rows.counts.sum():
         trusted |= unsure
-    while told := telling_cut(candidates, unsure & ~trusted):
+    while told := telling_range(candidates, unsure & ~trusted):
         trusted |= told[2]
     suspect &= ~trusted
     if family.judges_cells and not final and not np.any((now.wrong > 0.5) & ~suspect):

@@ -22,6 +22,7 @@ from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/10_mixture.ipynb #ab2f9527
 NU = 30  # the noise's degrees of freedom, an even number
+FINEST = 1e-3  # of y's variance: the least noise by which cells and responses are judged (tuned)
 DOUBTFUL = 4  # in each row, every subset of this many cells is tried as the wrong ones
 TRIFLE = 0.004  # of the noise variance: a cell that can matter less is not worth trying
 OUTSIDE = 1e-3  # the least doubt with which a cell is ranked, so that y can still accuse it
@@ -173,6 +174,7 @@ def expect(
 ) -> EStep:
     """Take the E step: weigh the explanations of every row, with `move` added to its fit."""
     rows, (n, terms) = effects.rows, effects.proba.shape
+    equation = replace(equation, noise=max(equation.noise, FINEST))
     height = math.exp(math.lgamma((NU + 1) / 2) - math.lgamma(NU / 2)) / math.sqrt(NU * math.pi)
     law = tuple(map(float, (height, equation.rate, equation.centre, equation.width)))
     h = fan_factor(effects.fitted, equation.fan, effects.middle, effects.typical)

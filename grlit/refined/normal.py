@@ -20,7 +20,7 @@ from grlit.cells.sheet import FARTHEST
 from grlit.inputs.rows import Rows
 from grlit.method.ties import typical_distance, weighted_median
 from grlit.method.tuning import Curve
-from grlit.refined.design import Candidates, Design, Equation
+from grlit.refined.design import LEVEL, LINE, Candidates, Design, Equation
 from grlit.refined.family import LEAST_NOISE, Family, Weighed, judge_responses, least_squares
 from grlit.refined.mixture import (
     HUBER,
@@ -38,6 +38,7 @@ from grlit.refined.working import correlations
 SCREENED = 300  # the first start sees this many columns at most: those that correlate most with y
 CLIP = 3.0  # robust SDs, beyond which a value counts no more in a distance or a correlation
 CANDIDATES = 10  # columns to start from; the sampler adds the others
+ALL_LINES = 40  # up to so many, the first start holds them all: more would slow every fit
 FAR_ROWS, AXIS_ROWS = 0.15, 0.2  # the shares left out of the second start: above any cluster's
 EXTREME = 0.3  # the share left out of the other two: above that of wrong responses
 WRONG_AT_FIRST = 0.02, 0.15  # the share of wrong responses, for a start on all rows and on some
@@ -139,7 +140,9 @@ def four_starts(
     first = screened[entry_order(X[screened].T.astype(float), y, folds, size)]
     central = ~outlying_rows(clipped, y, first)
     second = _most_correlated(clipped, y, central, size, n_jobs)
-    plain = first_equation(X, rows, np.union1d(kept, first), whole)
+    lines = np.flatnonzero(np.isin(candidates.kinds, [LINE, LEVEL]))
+    are_few = len(lines) <= min(ALL_LINES, len(y) // 3)
+    plain = first_equation(X, rows, np.union1d(kept, lines if are_few else first), whole)
     fitted = plain.predict(X[plain.active].T)
     middling = [~_top(np.abs(own - median(own)), EXTREME) for own in (y, fitted)]
     others = [(second, central), *((first, used) for used in middling)]
@@ -207,7 +210,8 @@ class Normal(Family):
 
     def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
         """Take one E step, and two more for the curvature."""
-        effects, step = CellEffects(design, rows, equation), math.sqrt(equation.noise) / 2
+        now = expect(effects := CellEffects(design, rows, equation), equation, n_jobs)
+        step = math.sqrt(now.equation.noise) / 2
 
         def scores(move: float) -> Floats:
             moved = expect(effects, equation, n_jobs, move)
@@ -215,7 +219,6 @@ class Normal(Family):
             return moved.weight * (effects.residual - move - repairs)
 
         curvature = (scores(-step) - scores(step)) / (2 * step)
-        now = expect(effects, equation, n_jobs)
         residual = rows.y - equation.predict(now.expected, rows.offset)
         by_row = now.expected, residual, now.weight, curvature, now.doubt, now.proba, now.wrong
         return Weighed(rows, equation, design, *by_row)

@@ -18,7 +18,7 @@ from grlit.inputs.layout import Layout
 from grlit.inputs.rows import Rows
 from grlit.refined.curves import Polylines, find_marks, learn_curves
 from grlit.refined.design import DETAIL, NO_COLUMN, Basis, Candidates, Lines, Terms
-from grlit.refined.family import Weighed, score_variance, telling_cut
+from grlit.refined.family import Weighed, score_variance, telling_range
 from grlit.refined.pairs import find_pairs
 from grlit.refined.pooled import Pooled, pool_levels, pool_lines
 
@@ -87,10 +87,10 @@ def find_details(candidates: Candidates, now: Weighed, columns: Ints) -> Polylin
     return Polylines(np.array([j for j, _ in offers], int), tuple(own for _, own in offers), DETAIL)
 
 # %% ../../nbs/refined/terms/04_search.ipynb #9167bc2c
-def subgroup_step(candidates: Candidates, rows: Rows) -> Polylines:
-    """Offer a step at the cut that told a subgroup of the responses, if there was one."""
-    told = telling_cut(candidates, rows.trusted)
-    offers = [(told[0], np.array([told[1], [0, 1]]))] if told else []
+def subgroup_steps(candidates: Candidates, rows: Rows) -> Polylines:
+    """Offer a step at each end of the range that told a subgroup, if there was one."""
+    told = telling_range(candidates, rows.trusted)
+    offers = [(told[0], np.array([end, [0, 1]])) for end in told[1]] if told else []
     return Polylines(np.array([j for j, _ in offers], int), tuple(own for _, own in offers), DETAIL)
 
 # %% ../../nbs/refined/terms/04_search.ipynb #28c8c275
@@ -152,7 +152,7 @@ class Plan:
                 parts.append(pool_lines(candidates, now.explained + now.residual, now.weight))
             now = replace(now, residual=residual)
             found: list[Basis] = [find_details(candidates, now, self.numbers)]
-            found += [subgroup_step(candidates, now.rows)]
+            found += [subgroup_steps(candidates, now.rows)]
             found += [find_pairs(candidates, now, self.layout.source)] if self.pairs else []
             parts += [part for part in found if len(part.kinds)]
         return Terms(tuple(parts)) if len(self.layout.coded) or len(parts) > len(old.parts) else old

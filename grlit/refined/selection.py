@@ -13,7 +13,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, blocks
 from grlit.cells.messages import sweep
-from grlit.refined.design import DETAIL, MARK, PAIR, Candidates, Equation
+from grlit.refined.design import LOCAL, PAIR, Candidates, Equation
 from grlit.refined.family import LEAST_NOISE, score_variance
 from grlit.refined.mixture import median
 from grlit.refined.sampler import KEEP, WIDEST, Averages, make_prior, sample
@@ -23,7 +23,6 @@ from grlit.refined.working import LEAST_SLOPE, Working, cluster_sums
 PLAINLY = 2.0  # χ² above 2 log p, which the best of p unrelated columns seldom reaches
 FIRST = 4.0  # and further above that for the first ones: one false mark spoils an empty model
 WEAKLY = 6.0  # the χ² of a correlation that is significant at about 1%
-LOCAL = MARK, DETAIL, PAIR  # such a column may rest on a few rows, whose noise is not the usual
 
 # %% ../../nbs/refined/14_selection.ipynb #cc50f354
 def design_effects(work: Working) -> Floats:

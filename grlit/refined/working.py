@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 from grlit.inputs.rows import Rows
-from grlit.refined.design import LEVEL, Candidates, Equation
+from grlit.refined.design import LEVEL, LOCAL, Candidates, Equation
 from grlit.refined.family import LEAST_NOISE, Weighed
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
@@ -135,7 +135,7 @@ def linearise(candidates: Candidates, now: Weighed, kept: Bools) -> Working:
     read = partial(read_columns, candidates, active, now.expected)
     centre, products, score = _moments(read, pool, weight, residual, candidates.n_jobs)
     # The prior is on the effect of one SD, except for a category's levels: a rare one is shrunk.
-    sds = np.sqrt(products.diagonal().clip(0) / total)
+    sds = np.sqrt(products.diagonal().clip(np.isin(candidates.kinds[pool], LOCAL)) / total)
     as_it_is = (candidates.kinds[pool] == LEVEL) | (sds < 1e-9 + 1e-4 * np.abs(centre))
     scale, at = np.where(as_it_is, 1.0, sds), np.searchsorted(pool, active)
 

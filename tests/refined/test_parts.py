@@ -143,6 +143,6 @@ def test_an_exact_y_among_exactly_collinear_columns(kind, seed):
 def test_a_y_that_many_overlapping_steps_draw_exactly(seed):
     rng = np.random.default_rng(seed)
     unit, each = rng.integers(25, size=700), rng.standard_normal((25, 4))
-    X, y = np.column_stack([unit, each[unit, 1:]]), each[unit, 0]
+    X, y = np.column_stack([unit, each[unit, 1:], rng.standard_normal(700)]), each[unit, 0]
     model = grlit.AdditiveGRALasso(random_state=seed).fit(X, y)
     assert np.std(model.predict(X, clean=False) - y) < 0.1
