@@ -19,7 +19,7 @@ from grlit.baselines.shooting import shoot
 from grlit.method.loss import loss_of_rows
 from grlit.method.path import PathSolver
 from grlit.method.ridge_path import solve_shifted
-from grlit.runtime import compiled
+from grlit.runtime import compiled, threads
 from grlit.runtime.compiled import checkpoint, kernel
 from grlit.runtime.threads import map_threads, own_threads, thread_pools
 
@@ -100,7 +100,7 @@ def spin(state, work):
 
 @pytest.fixture
 def two_threads(monkeypatch):
-    monkeypatch.setattr(compiled, "thread_count", lambda n_jobs: n_jobs or 1)
+    monkeypatch.setattr(threads, "thread_count", lambda n_jobs: n_jobs or 1)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

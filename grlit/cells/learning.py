@@ -160,6 +160,7 @@ def vouched(doubted: Bools, scores: Singles, ranks: Ranks, inputs: Any, tables: 
     return j[enough], i[enough]
 
 # %% ../../nbs/cells/08_learning.ipynb #f91c0d8b
+ROUND = 50  # a made-up code is a multiple of this, unlike the 52 weeks or 365 days of a real spike
 LONE = 3.0  # a code lies this many times as far from the centre as the real values reach
 
 
@@ -172,8 +173,7 @@ def own_codes(sheet: Sheet, ranks: Ranks) -> list[tuple[int, float]]:
     nearer = np.where(z > 0, place - 1, place + ranks.ties[j, place]).clip(0, ranks.sizes[j] - 1)
     lone = np.abs(z) > LONE * np.abs(sheet.z[j, ranks.order[j, nearer]]).clip(1)
     beyond = np.where(z > 0, ranks.sizes[j] - place - ranks.ties[j, place], place)
-    lone &= (beyond < HANDFUL) & (x * z > 0) & (x == np.rint(x))
-    lone &= ~is_among(x, np.union1d(CODES, SMALL_CODES))  # these have their kinds already
+    lone &= (beyond < HANDFUL) & (x * z > 0) & (x % ROUND == 0)
     return list(zip(j[lone].tolist(), x[lone].tolist(), strict=True))
 
 # %% ../../nbs/cells/08_learning.ipynb #92a24349

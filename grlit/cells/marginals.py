@@ -247,7 +247,8 @@ def settle_tails(laws: Laws, likelihood: Singles) -> None:
     mass = (prior * plain).sum(axis=0)
     laws.slope[:] *= np.exp((prior * weighted).sum(axis=0) / mass)
     laws.slope[:] *= np.maximum(laws.spread / laws.slope.max(axis=1), 1)[:, None]
-    laws.growth[:] = np.tensordot(GROWTHS, prior * plain, 1) / mass
+    has_tail = laws.knots[:, [0, -1]] != np.column_stack([laws.low, laws.high])
+    laws.growth[:] = np.where(has_tail, np.tensordot(GROWTHS, prior * plain, 1) / mass, GROWTHS[0])
 
 # %% ../../nbs/cells/02_marginals.ipynb #52af5ef3
 FREEDOM = 6.0  # the log likelihood that the knots and tails gain by luck over a normal (tuned)

@@ -181,7 +181,7 @@ class Kinds:
         return self.field("weight") / self.field("weight").sum()
 
 # %% ../../nbs/cells/06_mistakes.ipynb #5be28838
-LEAST_RATE = 0.001  # new rows may hold mistakes, though the training rows had none (tuned)
+LEAST_RATE = 0.002  # new rows may hold mistakes, though the training rows had none (tuned)
 UNSEEN = 0.1  # of a table's mistakes may be of kinds that it has not shown yet
 PRIOR_CELLS = 250  # right ones, added to each table: a few doubts in a small one set no rate
 

@@ -107,7 +107,6 @@ class Curves(Basis):
 
     curves: Any  # of type `CURVES`
     picked: Ints  # the design's columns among all their lines and bends
-    damped: bool = False  # whether they run on ever more slowly; in older stored models they do not
 
     @property
     def columns(self) -> Ints:
@@ -138,8 +137,7 @@ class Curves(Basis):
         kept, owner = np.unique(self._owner[places], return_inverse=True)
         curves, number = self.curves[kept], self.picked[places] - self._first[kept][owner]
         curves["bends"][owner] = number  # the last one counts: none beyond it is computed
-        picked = np.append(0, np.cumsum(1 + curves["bends"]))[owner] + number
-        return Curves(curves, picked, self.damped)
+        return Curves(curves, np.append(0, np.cumsum(1 + curves["bends"]))[owner] + number)
 
     def _mix(self, *parts: tuple[Floats, Floats | float]) -> Floats:
         """Return a sum of bases, n × P: each part holds some values and their weights."""
@@ -159,8 +157,6 @@ class Curves(Basis):
         typed, proba = self._mix((z, 1.0)), cells.proba.astype(float)
         if own["onward"].any():
             beyond = (z - z.clip(*own["limits"].T)) * (proba <= 0.5)
-            margin = MARGIN * np.ptp(own["knots"], axis=1) + 1e-9
-            beyond = margin * np.arcsinh(beyond / margin) if self.damped else beyond
             beyond *= np.where(beyond < 0, *own["onward"].T)
             typed += beyond[:, self._owner] * (self.kinds == LINE)
         below, above = self._mix((cells.mean - sd, 0.5)), self._mix((cells.mean + sd, 0.5))
@@ -204,7 +200,7 @@ def running_on(curves: Curves, trend: Floats, onward: Floats) -> Curves:
     own = curves.curves.copy()
     own["limits"][trend < 0, 0], own["limits"][trend > 0, 1] = -np.inf, np.inf
     own["onward"] = onward
-    return Curves(own, curves.picked, damped=True)
+    return Curves(own, curves.picked)
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #f12c7dea
 @record("polylines")
