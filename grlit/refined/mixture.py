@@ -118,11 +118,12 @@ def _explain(
     height, rate, centre, width = law
     loglik = excess = information = 0.0
     for i in range(span[0], span[1]):
-        chance, cauchy = rate * doubted[i], width / np.pi / (width**2 + (y[i] - centre) ** 2)
-        wrong = chance * cauchy / ((1 - chance) * height)
+        cauchy = width / np.pi / (width**2 + (y[i] - centre) ** 2)
+        wrong = rate * cauchy / ((1 - rate) * height)
         count = _list_states(cells, i, residual[i], noise[i], scratch)
         right, precision, score, curvature, square = _weigh_states(states, 1 << count, noise[i])
-        scale = 1 / (right + wrong + 1e-300)
+        scale, kept = 1 / (right + wrong + 1e-300), wrong * (1 - doubted[i])
+        precision += kept
         for j in range(prior.shape[1]):
             out[0, i, j] = out[1, i, j] = prior[i, j]
         for t in range(count - 1, -1, -1):  # sum the upper half, and fold it onto the lower
@@ -132,11 +133,11 @@ def _explain(
                 states[c, 0] += states[half + c, 0]
                 states[c, 1] += states[half + c, 1]
             out[0, i, j] = min((proba + prior[i, j] * wrong) * scale, 1.0)
-            out[1, i, j] = min(precise / precision, 1.0)
+            out[1, i, j] = min((precise + prior[i, j] * kept) / precision, 1.0)
         size, share = square / (right + 1e-300) * (NU - 2) / NU, counts[i] * scale
         huber = HUBER / math.sqrt(size) if size > HUBER**2 and doubted[i] else 1.0
         each[0, i], each[1, i] = wrong * scale, share * precision * huber + 1e-12 * counts[i]
-        loglik += counts[i] * math.log(height * (1 - chance) / scale)
+        loglik += counts[i] * math.log(height * (1 - rate) / scale)
         excess, information = excess + share * score, information + share * curvature
     return loglik, excess, information
 

@@ -220,8 +220,8 @@ class Normal(Family):
 
         curvature = (scores(-step) - scores(step)) / (2 * step)
         residual = rows.y - equation.predict(now.expected, rows.offset)
-        by_row = now.expected, residual, now.weight, curvature, now.doubt, now.proba, now.wrong
-        return Weighed(rows, equation, design, *by_row)
+        by_row = now.expected, residual, now.weight, curvature, now.doubt, now.proba
+        return Weighed(rows, equation, design, *by_row, now.wrong * rows.doubt)
 
     def suspects(self, now: Weighed) -> Bools:
         """Mark those that the fit has set aside; of a tail, only those that are wrong as cells."""
