@@ -140,7 +140,7 @@ def judge_responses(rows: Rows, fitted: Floats | None = None) -> Floats:
     return cells.proba[:, 0].astype(float)
 
 # %% ../../nbs/refined/09_family.ipynb #7e4b3dd3
-MOST = 0.7  # of the suspects: the others may be there for other reasons
+BY_LUCK = 1e-4  # low, since the range was searched for, and a wrong verdict keeps wrong responses
 
 
 def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, Bools] | None:
@@ -155,7 +155,7 @@ def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, 
     def column(j: Any) -> Singles:
         return np.where(cells.proba.T[j] > 0.5, cells.mean.T[j], sheet.z[j])
 
-    (low, high, rows, hits), held = np.empty((4, p)), math.ceil(MOST * m)
+    (low, high, rows, hits), held = np.empty((4, p)), (m + 1) // 2
     for part in blocks(p, n):
         z = column(part)
         first, last = (np.sort(rankdata(z, tie, axis=1)[:, suspect]) for tie in ("min", "max"))
@@ -166,7 +166,7 @@ def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, 
     surprise = -np.log(bdtrc(hits - 1, m, rows / n) + 1e-300)
     few = ~np.isnan(candidates.model.laws.levels[:, 0])
     alone = np.sum(surprise[~few] > surprise.max() * 2 / 3) < 3
-    tells = (surprise > math.log(2 * p / 0.001)) & (few | alone)
+    tells = (surprise > math.log(p / BY_LUCK)) & (few | alone)
     if not tells.any():
         return None
     z = column(j := int(np.argmax(tells * surprise)))

@@ -19,7 +19,7 @@ from grlit.cells.learning import Learner, learning_rows
 from grlit.cells.model import Cells
 from grlit.inputs.rows import Rows
 from grlit.refined.design import NO_COLUMN, POOLED, Candidates, Equation, Terms
-from grlit.refined.family import LEAST_NOISE, Family, Weighed, review, score_variance
+from grlit.refined.family import Family, Weighed, review, score_variance
 from grlit.refined.mixture import HUBER
 from grlit.refined.pooled import on_all_rows
 from grlit.refined.sampler import Averages
@@ -154,10 +154,7 @@ class Regression:
         problem = replace(self, rows=rows)
         if not np.any((now.wrong > 0.5) & (rows.doubt == 0)):
             return problem, equation
-        noise = np.average(now.residual**2, weights=rows.counts * (1 - rows.doubt) + 1e-300)
-        return problem, problem.fit(
-            replace(equation, noise=max(float(noise), LEAST_NOISE)), reshape=True
-        )
+        return problem, problem.fit(equation, reshape=True)
 
     def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
         """Search, and try the new terms: also on the responses that were set aside."""

@@ -164,7 +164,7 @@ def told_apart(now: Weighed, aside: Bools) -> tuple[Bools, bool]:
         return far, True
     if np.sum(counted & aside) >= HANDFUL:
         least, most = np.quantile(miss[counted & aside], [0.2, 0.8])
-        if least > 2 * (most - least):
+        if least > max(2 * (most - least), (HUBER + 1) * sd):
             return far, False
     clear = counted & far & (miss > 1)
     return far, clear.sum() <= 2 * np.sum(counted & ~clear & (np.abs(now.residual) > HUBER * sd))
