@@ -182,8 +182,8 @@ class Kinds:
 
 # %% ../../nbs/cells/06_mistakes.ipynb #5be28838
 LEAST_RATE = 0.002  # new rows may hold mistakes, though the training rows had none (tuned)
-UNSEEN = 0.1  # of a table's mistakes may be of kinds that it has not shown yet
 PRIOR_CELLS = 250  # right ones, added to each table: a few doubts in a small one set no rate
+UNSEEN = 0.1  # of a table's mistakes may be of kinds that it has not shown yet
 
 # %% ../../nbs/cells/06_mistakes.ipynb #503fd95a
 def table_rates(found: Floats, cells: Floats, kinds: Kinds) -> Floats:

@@ -15,14 +15,13 @@ import numpy as np
 from grlit.arrays import Bools, Floats, Ints, Singles
 from grlit.cells.marginals import is_level, right_density, to_score
 from grlit.cells.messages import Prediction, support
-from grlit.cells.mistakes import Typed
+from grlit.cells.mistakes import LEAST_RATE, Typed
 from grlit.cells.relations import SCORES, from_scale, to_scale
 from grlit.cells.sheet import Sheet, no_gaps
 
 # %% ../../nbs/cells/07_posterior.ipynb #d7dc5a26
 SURPRISE = 2.0  # SDs or spreads: a nearer cell is tried only as a zero, or as a quiet mistake
 NEGLIGIBLE = 0.02  # a slip is left out if it can add less than this share to a cell's explanations
-OTHERWISE = 1e-4  # per robust SD: about the density of a cell's other mistakes, at the lowest rate
 SURE = 1e30  # the odds of a missing cell, and the most that any cell has
 TINY = 1e-35  # keeps a ratio of two densities defined
 
@@ -122,7 +121,7 @@ class Block:
             there = no_gaps(model.standardise(pair, partner))
             mended, typed = right_density(there, model.laws, np.full((2, 1), partner))[0]
             true[at, swap] = model.standardise(pair[1], own)
-            scale[at, swap] = mended / (typed + OTHERWISE)
+            scale[at, swap] = mended / (typed + LEAST_RATE / 20)  # or a stray, within ±10 SDs
         return true, scale
 
     def slips(self, row: Prediction) -> Explanations:

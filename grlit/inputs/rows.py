@@ -218,6 +218,7 @@ class Rows:
     trusted: Bools  # the responses that must count in full, however far out they lie
     centre: float = 0.0  # these take a fit back to the user's units, on the scale of the link
     scale: float = 1.0
+    reviewed: bool = False  # if so, a response that can be wrong is wrong
 
     def take(self, places: Ints) -> "Rows":
         """Keep some of the distinct rows."""

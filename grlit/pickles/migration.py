@@ -21,7 +21,7 @@ from grlit.cells.ddc import DDC
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
 from grlit.cells.model import for_new_rows
-from grlit.cells.posterior import FOR_COLUMN, FOR_ROW
+from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import standardise, survey
 from grlit.pickles.stored import TAG, UPGRADES, State, pack, unpack
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
@@ -217,9 +217,20 @@ def _relearnt(state: State, old: State) -> State:
     """Fit today's model of cells in the old one's units, and keep every old finding."""
     X = state["_layout"].expand(state["_values"])
     known = replace(no_knowledge(X.shape[1]), helpers=old["helpers"])
-    model, judged = learn_cells(X, known, units=(old["origin"], old["unit"]))
+    numeric, bounds = state["_layout"].numeric, known.bounds.copy()
+    right = np.ma.masked_where(np.asarray(state["cell_proba_"]) > 0.5, state["_values"])[:, numeric]
+    bounds[: len(numeric)] = np.transpose(
+        [right.min(0).filled(-np.inf), right.max(0).filled(np.inf)]
+    )
+    # The range that the old model trusted bounds the learning, but not new rows.
+    model, judged = learn_cells(
+        X, replace(known, bounds=bounds), units=(old["origin"], old["unit"])
+    )
+    model = replace(model, bounds=known.bounds)
     if "names" not in old:  # today's kinds, but for the slips, which would contradict `expected`
-        kinds = np.where(np.isin(judged.kind, model.kinds.slips), np.int8(FOR_COLUMN), judged.kind)
+        kinds = np.where(
+            np.isin(judged.kind, [*model.kinds.slips, FOR_BOUNDS]), np.int8(FOR_COLUMN), judged.kind
+        )
     else:
         places = [model.kinds.names.index(name) if name else FOR_ROW for name in old["names"]]
         kinds = np.array(places, np.int8)[state["_kinds"]]

@@ -118,11 +118,8 @@ def shape_of(model: Any, j: int, seen: Floats, parts: Floats, total: float) -> s
 # %% ../../nbs/refined/machinery/02_describing.ipynb #96367ab8
 def with_ends(model: Any, selected: Bools) -> Predictor:
     """Return the model's predictor, with the slopes at which its curves run on."""
-    predictor, cells, (curves, *others) = (
-        model._predictor,
-        model._cells,
-        model._predictor.basis.parts,
-    )
+    predictor, cells = model._predictor, model._cells
+    curves, *others = predictor.basis.parts
     onward, lines = np.zeros((len(curves.columns), 2)), np.flatnonzero(curves.kinds == LINE)
     lines = lines[:0] if predictor.family.exponential else lines
     for line, column in zip(lines, curves.reads[lines, 0], strict=True):

@@ -197,7 +197,7 @@ def review(family: Family, candidates: Candidates, now: Weighed, final: bool) ->
     suspect &= ~trusted
     if family.judges_cells and not final and not np.any((now.wrong > 0.5) & ~suspect):
         return rows
-    return replace(rows, doubt=1.0 * suspect, trusted=trusted)
+    return replace(rows, doubt=1.0 * suspect, trusted=trusted, reviewed=final)
 
 # %% ../../nbs/refined/09_family.ipynb #ff28daf9
 ITERATIONS = 25  # at most; they stop when the fit moves by under a thousandth

@@ -194,8 +194,10 @@ def on_whole_table(
     whole = whole.with_basis(on_all_rows(sample.basis, whole, places))
     doubt, trusted = rows.doubt.copy(), rows.trusted.copy()
     doubt[places], trusted[places] = problem.rows.doubt, problem.rows.trusted
-    problem = replace(problem, candidates=whole, rows=replace(rows, doubt=doubt, trusted=trusted))
-    if len(places) == np.count_nonzero(rows.counts):
+    done = len(places) == np.count_nonzero(rows.counts)  # the others have no weight
+    rows = replace(rows, doubt=doubt * (rows.counts > 0), trusted=trusted, reviewed=done)
+    problem = replace(problem, candidates=whole, rows=rows)
+    if done:
         return problem, equation
     for _ in range(2 if POOLED in whole.kinds else 0):  # the second with the noise of the first
         problem, equation = problem.grown(equation, widen=False)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import Floats, blocks
+from grlit.cells.sheet import FAR
 from grlit.inputs.rows import Rows
 from grlit.refined.design import Design, Equation
 from grlit.refined.family import LEAST_NOISE, least_squares
@@ -179,7 +180,8 @@ def expect(
     height = math.exp(math.lgamma((NU + 1) / 2) - math.lgamma(NU / 2)) / math.sqrt(NU * math.pi)
     law = tuple(map(float, (height, equation.rate, equation.centre, equation.width)))
     h = fan_factor(effects.fitted, equation.fan, effects.middle, effects.typical)
-    by_row = effects.residual - move, equation.noise * h, rows.y, rows.counts, rows.doubt
+    residual = np.where(rows.reviewed * rows.doubt, FAR, effects.residual - move)  # out of reach
+    by_row = residual, equation.noise * h, rows.y, rows.counts, rows.doubt
     cells = effects.proba, effects.shift, effects.var
     out, each = np.empty((2, n, terms)), np.empty((2, n))
 

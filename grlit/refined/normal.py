@@ -21,7 +21,14 @@ from grlit.inputs.rows import Rows
 from grlit.method.ties import typical_distance, weighted_median
 from grlit.method.tuning import Curve
 from grlit.refined.design import LEVEL, LINE, Candidates, Design, Equation
-from grlit.refined.family import LEAST_NOISE, Family, Weighed, judge_responses, least_squares
+from grlit.refined.family import (
+    LEAST_NOISE,
+    MINORITY,
+    Family,
+    Weighed,
+    judge_responses,
+    least_squares,
+)
 from grlit.refined.mixture import (
     HUBER,
     CellEffects,
@@ -40,7 +47,6 @@ CLIP = 3.0  # robust SDs, beyond which a value counts no more in a distance or a
 CANDIDATES = 10  # columns to start from; the sampler adds the others
 ALL_LINES = 40  # up to so many, the first start holds them all: more would slow every fit
 FAR_ROWS, AXIS_ROWS = 0.15, 0.2  # the shares left out of the second start: above any cluster's
-EXTREME = 0.3  # the share left out of the other two: above that of wrong responses
 WRONG_AT_FIRST = 0.02, 0.15  # the share of wrong responses, for a start on all rows and on some
 
 # %% ../../nbs/refined/11_normal.ipynb #803cc587
@@ -144,7 +150,7 @@ def four_starts(
     are_few = len(lines) <= min(ALL_LINES, len(y) // 3)
     plain = first_equation(X, rows, np.union1d(kept, lines if are_few else first), whole)
     fitted = plain.predict(X[plain.active].T)
-    middling = [~_top(np.abs(own - median(own)), EXTREME) for own in (y, fitted)]
+    middling = [~_top(np.abs(own - median(own)), MINORITY) for own in (y, fitted)]
     others = [(second, central), *((first, used) for used in middling)]
     return [plain, *(first_equation(X, rows, np.union1d(kept, own), used) for own, used in others)]
 
@@ -160,7 +166,7 @@ def told_apart(now: Weighed, aside: Bools) -> tuple[Bools, bool]:
     miss = np.abs(rows.y - now.equation.predict(now.design.filled, rows.offset))  # by X alone
     sd = now.residual[kept].std()
     far = aside & (miss > NEAR * sd)
-    if np.median(np.abs(now.residual[kept])) < sd / 2:
+    if np.median(np.abs(now.residual[kept])) < sd / 3:
         return far, True
     if np.sum(counted & aside) >= HANDFUL:
         least, most = np.quantile(miss[counted & aside], [0.2, 0.8])

@@ -226,3 +226,43 @@ def test_a_formula_is_not_learnt_from_the_later_years_alone(seed):
         len(CellCleaner().fit(draw(seed, 1200, real=real, nominal=nominal, grant=grant)).outliers())
         < 5
     )
+
+
+def test_a_round_value_far_beyond_the_rest_is_a_code(seed):
+    rng = np.random.default_rng(seed)
+    age = rng.normal(66, 15, 1000).round()
+    X, y = draw(seed, 1000, age=np.where(age > 89, 300, age)), rng.normal(0.05 * age)
+    model = RefinedGRALasso().fit(X, y)
+    for found in (model.outliers(), CellCleaner().fit(X[:500]).outliers(X=X)):
+        codes = found.query("reason == 'code for unknown'")
+        assert sorted(codes.row) == np.flatnonzero(age > 89).tolist()
+    assert model.summary().estimate["age"] == pytest.approx(0.05, abs=0.007)
+
+
+def test_swapped_cells_are_mended_from_each_other(seed):
+    rng = np.random.default_rng(seed)
+    upper, lower = rng.multivariate_normal([125, 80], [[225, 75], [75, 100]], 600).round().T
+    right = draw(seed, 600, upper=upper, lower=lower).assign(ward=["east", "west"] * 300)
+    right = right[right.columns[::-1]]  # the text comes first, so that places must be translated
+    X, rows = right.copy(), np.flatnonzero(upper > lower + 25)[:16]
+    X.loc[rows, ["upper", "lower"]] = right.loc[rows, ["lower", "upper"]].to_numpy()
+    cleaner = CellCleaner().fit(X.drop(rows[:2]))
+    found = cleaner.outliers(X=X).query("column == 'upper'")
+    assert set(found.row) <= set(rows) and len(found) >= 14
+    assert (found.reason == "swapped with lower").all()
+    np.testing.assert_array_equal(found.expected, upper[found.row])
+
+
+def test_columns_that_move_against_each_other_are_not_swapped(seed):
+    share = np.random.default_rng(seed).beta(12, 2, 600)
+    found = CellCleaner().fit(draw(seed, 600, yes=share, no=1 - share)).outliers()
+    assert not found.reason.str.startswith("swapped").any()
+
+
+def test_a_total_that_is_off_casts_doubt_on_its_row(seed):
+    rng = np.random.default_rng(seed)
+    parts = rng.lognormal(3, 1, (500, 4)).round(1)
+    X = np.column_stack([parts, parts.sum(axis=1)])
+    X[:10, -1] *= rng.choice([0.7, 1.3], 10)
+    rows = set(CellCleaner().fit(X).outliers(0.2).row)  # the blame is shared by five cells
+    assert rows <= set(range(10)) and len(rows) >= 9

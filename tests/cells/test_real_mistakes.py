@@ -174,11 +174,12 @@ def test_a_long_real_tail_wins_trust_among_wrong_cells(cls):
 
 def test_a_listed_cell_inside_its_range_is_explained():
     rng = np.random.default_rng(0)
-    X = pd.DataFrame({"x": rng.standard_normal(300)})
+    X = pd.DataFrame(rng.standard_normal((300, 3)), columns=["x", "a", "b"])
     y = 3 * X.x + 0.3 * rng.standard_normal(300)
-    X.loc[:19, "x"] = -1.5 * np.sign(X.x[:20])
+    X.loc[:7, "x"] = -np.sign(X.x[:8]) * rng.uniform(1, 1.8, 8)
+    X[["a", "b"]] = contaminate(X[["a", "b"]], 0.1, 4, random_state=rng)  # a table with mistakes
     X.loc[20:39, "x"] += 8
-    found = RefinedGRALasso().fit(X, y).outliers()
+    found = RefinedGRALasso().fit(X, y).outliers().query("column == 'x'")
     inside = found.evidence[found.row < 20]
     assert len(inside) and inside.str.endswith(", but the response contradicts it").all()
     assert not found.evidence[found.row.between(20, 39)].str.contains("but").any()

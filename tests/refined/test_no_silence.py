@@ -188,3 +188,51 @@ def test_an_impossible_prediction_lies_in_an_interval_with_a_width():
     growing = RefinedGRALasso(link="log", trusted=[0]).fit(x, np.exp(y / 3))
     with pytest.warns(UserWarning, match="exceed 10 times"):
         growing.predict_interval([[50]])
+
+
+@seeds
+def test_one_period_that_stands_out_is_kept_and_drawn(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"week": rng.uniform(0, 100, 600), "x": rng.standard_normal(600)})
+    y = X.x + 20 * X.week.between(40, 43) + rng.standard_normal(600)
+    model, said = fitted(RefinedGRALasso(), X, y)
+    assert not (model.row_proba_ > 0.5).any() and "column 'week' tells" in said
+    new = pd.DataFrame({"week": [38, 41.5, 45], "x": 0})
+    np.testing.assert_allclose(AdditiveGRALasso().fit(X, y).predict(new), [0, 20, 0], atol=1.5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cluster_from_another_population_is_no_subgroup(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((100, 8))
+    y = X[:, :3].sum(axis=1) + rng.standard_normal(100)
+    X[:10], y[:10] = rng.normal(4, 0.5, (10, 8)), rng.normal(-10, 0.5, 10)
+    y[10:12] += 30  # two more suspects, which lie anywhere
+    model, _ = fitted(RefinedGRALasso(), X, y)
+    assert (model.row_proba_[:12] > 0.5).all() and model.row_proba_[12:].sum() <= 2.5
+
+
+@regressors
+@seeds
+def test_a_far_response_that_is_kept_accuses_no_cell(cls, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((500, 5))
+    y = (X[:, 0] + rng.standard_normal(500) > 1.2) * rng.gamma(2, 1, 500)
+    model = cls().fit(X, y)
+    assert model.outliers(response=True).empty
+    assert model.predict(X).sum() == pytest.approx(y.sum(), rel=0.02)
+
+
+def test_a_response_at_its_ceiling_is_kept():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((600, 2))
+    y = np.minimum(0.6 + 0.2 * X[:, 0] + 0.02 * rng.standard_normal(600), 1)
+    y[:20] = 1  # seats that nobody contested
+    assert not (RefinedGRALasso().fit(X, y).row_proba_ > 0.5).any()
+
+
+@seeds
+def test_a_part_is_found_from_its_total_and_the_other_parts(seed):
+    parts = np.random.default_rng(seed).standard_normal((75, 12))
+    X = np.column_stack([parts[:, 1:], parts.sum(axis=1)])
+    assert AdditiveGRALasso().fit(X, parts[:, 0]).score(X, parts[:, 0]) > 0.999
