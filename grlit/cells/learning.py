@@ -186,14 +186,19 @@ def find_swaps(z: Singles, origin: Floats, unit: Floats) -> dict[tuple[int, int]
         return {}
     (p, n), high, low, found = z.shape, z > SURPRISE, z < -SURPRISE, {}
     together = (high.astype("f4") @ low.T.astype("f4")) * (origin[:, None] < origin)
-    for j, k in sorted(np.argwhere(together >= 3).tolist(), key=lambda at: -together[*at]):
+    chance = np.outer(high.mean(axis=1), low.mean(axis=1))
+
+    def beyond_luck(count: Any, chance: Any) -> Any:
+        return (count >= 3) & (bdtrc(count - 1, n, chance) < 0.001 / p**2)
+
+    pairs = np.argwhere(beyond_luck(together, chance)).tolist()
+    for j, k in sorted(pairs, key=lambda at: -together[*at]):
         typed = origin[[j, k], None] + unit[[j, k], None] * z[[j, k]]
         mended = standardise(typed, origin[[k, j], None], unit[[k, j], None])
         count = np.sum(high[j] & low[k] & (np.abs(mended) < SURPRISE).all(axis=0))
-        by_luck = bdtrc(count - 1, n, high[j].mean() * low[k].mean())
         unit_length(others := no_gaps(z[[j, k]] * ~(high[j] | low[k])).clip(-FENCE, FENCE))
         is_free = not np.isin([j, k], list(found)).any()
-        if count >= 3 and by_luck < 0.001 / p**2 and is_free and np.dot(*others) > AGAINST:
+        if beyond_luck(count, chance[j, k]) and is_free and np.dot(*others) > AGAINST:
             found[j, k] = np.sum(z[[j, k]] ** 2 - 2 * mended**2, axis=0) > 0
     return found
 

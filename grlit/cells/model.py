@@ -40,9 +40,9 @@ class Cells:
     residual: Any = None  # the value less that, in SDs of the prediction
     kind: Any = None  # the kind of mistake that is named
 
-    def take(self, columns: Ints) -> "Cells":
+    def take(self, columns: Ints, rows: slice = slice(None)) -> "Cells":
         """Keep what a regression reads of some columns."""
-        return Cells(self.proba[:, columns], self.mean[:, columns], self.var[:, columns])
+        return Cells(self.proba[rows, columns], self.mean[rows, columns], self.var[rows, columns])
 
 
 def as_cells(arrays: dict[str, Any]) -> Cells:

@@ -256,8 +256,9 @@ class Candidates:
         def fill(task: tuple[int, slice]) -> None:
             k, part = task
             own = basis.parts[k].take(np.arange(part.start, part.stop))
-            z, cells = self.sheet.z[own.columns].T, self.cells.take(own.columns)
-            filled[basis.starts[k] :][part] = own.filled(z, cells).T
+            for rows in blocks(n, 1, TASK_CELLS // 4 if len(own.columns) else n):  # or it is stored
+                z, cells = self.sheet.z[own.columns, rows].T, self.cells.take(own.columns, rows)
+                filled[basis.starts[k] :][part, rows] = own.filled(z, cells).T
 
         sizes = enumerate(np.diff(basis.starts))
         tasks = [(k, part) for k, size in sizes for part in blocks(size, n, 4 * TASK_CELLS)]

@@ -30,6 +30,7 @@ from grlit.refined.family import (
     least_squares,
 )
 from grlit.refined.mixture import (
+    FINEST,
     HUBER,
     CellEffects,
     choose_noise,
@@ -163,7 +164,7 @@ def told_apart(now: Weighed, aside: Bools) -> tuple[Bools, bool]:
     rows, counted = now.rows, (now.rows.counts > 0) & ~is_among(now.rows.typed, CODES)
     if len(np.unique(rows.y[kept := counted & ~aside])) < 2:
         return aside, True
-    miss = np.abs(rows.y - now.equation.predict(now.design.filled, rows.offset))  # by X alone
+    miss = np.abs(rows.y - now.equation.predict(now.design.moved(now.design.proba), rows.offset))
     sd = now.residual[kept].std()
     far = aside & (miss > NEAR * sd)
     if np.median(np.abs(now.residual[kept])) < sd / 3:
@@ -216,8 +217,8 @@ class Normal(Family):
 
     def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
         """Take one E step, and two more for the curvature."""
-        now = expect(effects := CellEffects(design, rows, equation), equation, n_jobs)
-        step = math.sqrt(now.equation.noise) / 2
+        effects = CellEffects(design, rows, equation)
+        step = math.sqrt(max(equation.noise, FINEST)) / 2
 
         def scores(move: float) -> Floats:
             moved = expect(effects, equation, n_jobs, move)
@@ -225,6 +226,7 @@ class Normal(Family):
             return moved.weight * (effects.residual - move - repairs)
 
         curvature = (scores(-step) - scores(step)) / (2 * step)
+        now = expect(effects, equation, n_jobs)
         residual = rows.y - equation.predict(now.expected, rows.offset)
         by_row = now.expected, residual, now.weight, curvature, now.doubt, now.proba
         return Weighed(rows, equation, design, *by_row, now.wrong * rows.doubt)
