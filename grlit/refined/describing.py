@@ -139,8 +139,9 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
     y, aside = np.where(np.abs(rows.typed) <= HUGE, rows.typed, fitted), now.wrong > 0.5
     moved = abs(rows.counts @ (aside * (fitted - y))) / (rows.counts @ np.abs(y) + 1e-300)
     if moved > MOVED:
+        count = np.sum(rows.spread(1.0 * aside) > 0)
         warnings.warn(
-            f"Values of {name} look wrong in {np.sum(rows.spread(1.0 * aside) > 0):,} rows, and "
+            f"Values of {name} look wrong in {count:,} {'rows' if count > 1 else 'row'}, and "
             f"were set aside. That moves its total by {moved:.0%}. Check them with "
             "outliers(response=True). If they are right, use trust_y=True.",
             stacklevel=user_level(),

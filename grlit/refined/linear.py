@@ -240,8 +240,8 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         Each cell less what the rest of its row predicts, in standard deviations of that
         prediction's error; NaN for a missing cell.
     row_proba_ : ndarray or Series of shape (n,)
-        The probability that a row's response is wrong, or that the row follows another law
-        altogether; NaN for a wholly empty row.
+        1 if a row's response is more probably wrong than right, and was set aside; else 0. NaN for
+        a wholly empty row.
     n_iter_ : int
         The steps of EM that the model of cells took to settle.
 

@@ -133,6 +133,9 @@ def fits():
     cause = rng.standard_normal(40)
     wide = cause[:, None] + 2 * rng.standard_normal((40, 80))
     yield "AdditiveGRALasso, wide", AdditiveGRALasso(), wide, cause
+    chart = rng.normal([66, 170, 75], [15, 9, 12], (200, 3)).round()
+    chart[:12, 0], chart[12:20, 1:] = 300, chart[12:20, :0:-1]
+    yield "CellCleaner, own code and swap", CellCleaner(), chart, None
 
 
 if __name__ == "__main__":
