@@ -184,7 +184,8 @@ def find_swaps(z: Singles, origin: Floats, unit: Floats) -> dict[tuple[int, int]
     """Return the pairs of columns that are partners, and the rows in which they look swapped."""
     if len(z) > MOST_COLUMNS:
         return {}
-    (p, n), high, low, found = z.shape, z > SURPRISE, z < -SURPRISE, {}
+    (p, n), high, low = z.shape, z > SURPRISE, z < -SURPRISE
+    found: dict[tuple[int, int], Bools] = {}
     together = (high.astype("f4") @ low.T.astype("f4")) * (origin[:, None] < origin)
     chance = np.outer(high.mean(axis=1), low.mean(axis=1))
 
@@ -297,8 +298,8 @@ class Learner:
         for j, code in self.codes:
             own = self.sample.X[self.sample.rows, j] == code
             doubted[j, own] = codes[j, own] = True
-        for pair, rows in swaps.items():
-            doubted[np.ix_(pair, rows)] = codes[np.ix_(pair, rows)] = True
+        for (j, k), rows in swaps.items():
+            doubted[[[j], [k]], rows] = codes[[[j], [k]], rows] = True
         doubted[known.trusted] = np.isnan(z[known.trusted])
         self.apart, self.has_island = (codes | islands) & doubted, (islands & doubted).any(axis=1)
         self.curves = find_curves(z, doubted, scores, ranks, known.helpers)
@@ -334,8 +335,10 @@ class Learner:
         )
         odds = allow_for_ties(self.odds, self.ranks, self.kinds) * ~self.known.trusted[:, None]
         usual, trend = np.zeros((2, len(z)))
-        found = laws, links, self.kinds, odds, self.known.bounds, usual, trend
-        return CellModel(*self.units, *found, codes=self.codes, partners=self.partners)
+        model = CellModel(
+            *self.units, laws, links, self.kinds, odds, self.known.bounds, usual, trend
+        )
+        return replace(model, codes=self.codes, partners=self.partners)
 
     def learn(self, leave: int = 0, evidence: Singles | None = None) -> None:
         """Take steps of EM until only `leave` remain; the last but one repeats until it settles.

@@ -160,7 +160,7 @@ def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, 
         z = column(part)
         first, last = (np.sort(rankdata(z, tie, axis=1)[:, suspect]) for tie in ("min", "max"))
         start = (last[:, held - 1 :] - first[:, : m - held + 1]).argmin(axis=1)[:, None]
-        low[part], high[part] = pick(np.sort(z[:, suspect]), start + [0, held - 1]).T
+        low[part], high[part] = pick(np.sort(z[:, suspect]), np.add(start, [0, held - 1])).T
         inside = (z >= low[part, None]) & (z <= high[part, None])
         rows[part], hits[part] = inside.sum(axis=1), inside[:, suspect].sum(axis=1)
     surprise = -np.log(bdtrc(hits - 1, m, rows / n) + 1e-300)

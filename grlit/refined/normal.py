@@ -173,6 +173,8 @@ def told_apart(now: Weighed, aside: Bools) -> tuple[Bools, bool]:
         least, most = np.quantile(miss[counted & aside], [0.2, 0.8])
         if least > max(2 * (most - least), (HUBER + 1) * sd):
             return far, False
+        if least < NEAR * sd and abs(np.sign(now.residual[counted & aside]).mean()) > 0.8:
+            return far, True
     clear = counted & far & (miss > 1)
     return far, clear.sum() <= 2 * np.sum(counted & ~clear & (np.abs(now.residual) > HUBER * sd))
 

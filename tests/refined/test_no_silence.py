@@ -236,3 +236,11 @@ def test_a_part_is_found_from_its_total_and_the_other_parts(seed):
     parts = np.random.default_rng(seed).standard_normal((75, 12))
     X = np.column_stack([parts[:, 1:], parts.sum(axis=1)])
     assert AdditiveGRALasso().fit(X, parts[:, 0]).score(X, parts[:, 0]) > 0.999
+
+
+@seeds
+def test_a_very_long_tail_is_no_batch_of_mistakes(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, 3))
+    y = np.exp(0.3 * X[:, 0] + 1.7 * rng.standard_normal(200))
+    assert np.sum(fitted(RefinedGRALasso(), X, y)[0].row_proba_) <= 2
