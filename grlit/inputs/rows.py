@@ -16,6 +16,8 @@ from sklearn.base import is_regressor
 from sklearn.exceptions import DataConversionWarning
 
 from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
+from grlit.inputs.layout import MEASURED
+from grlit.inputs.options import check_choice
 from grlit.inputs.reading import check_first, refuse_gaps, usable_columns
 from grlit.inputs.table import Table, as_table, listing
 from grlit.runtime.notices import user_level
@@ -131,12 +133,9 @@ def read_labels(y: TableLike, owner: str) -> tuple[Any, TableLike]:
         return classes, pd.Series(codes.ravel(), y.index)
     return classes, codes.ravel() if hasattr(y, "columns") else codes
 
-# %% ../../nbs/support/inputs/05_rows.ipynb #12b92916
-MANY_REPEATS = 20  # of the average row: such weights come from a survey more often than not
-
-
+# %% ../../nbs/support/inputs/05_rows.ipynb #647ff5de
 def read_weights(sample_weight: TableLike, data: Training) -> Floats:
-    """Return how many rows each training row counts as."""
+    """Return the weight of each training row."""
     if sample_weight is None:
         return np.ones(len(data.y))
     given = as_table(sample_weight, "sample_weight", allow_vector=True).values
@@ -156,27 +155,25 @@ def read_weights(sample_weight: TableLike, data: Training) -> Floats:
         )
     if np.ptp(np.clip(data.y[weights > 0], -1e300, 1e300)) == 0:
         raise ValueError("y is constant, or one class, where sample_weight is not zero.")
-    if (weights == np.rint(weights)).all():
-        if weights.sum() > MANY_REPEATS * kept:
-            warnings.warn(
-                f"sample_weight holds whole numbers, which count as repeats: these {kept:,} rows "
-                f"stand for {weights.sum():,.0f}, with standard errors to match. If they are "
-                "survey weights, pass sample_weight / sample_weight.sum(), which is relative.",
-                stacklevel=user_level(),
-            )
-        return weights
-    weights = weights / weights.max()
-    return weights * weights.sum() / (weights @ weights)  # they add up to Kish's effective size
+    return weights
 
-# %% ../../nbs/support/inputs/05_rows.ipynb #d51ceb38
-def repeats(sample_weight: TableLike, n: int) -> Floats | None:
+# %% ../../nbs/support/inputs/05_rows.ipynb #38a7cbd3
+def are_relative(weights: Floats, weight_type: str) -> bool:
+    """Say whether some weights are sampling weights, by the user's word or else by their look."""
+    check_choice("weight_type", weight_type, ("auto", "frequency", "sampling"))
+    if weight_type == "auto":
+        return bool((weights != np.rint(weights)).any())
+    return weight_type == "sampling"
+
+
+def repeats(sample_weight: TableLike, n: int, weight_type: str = "auto") -> Floats | None:
     """Return how often each of n rows counts among the levels; `read_weights` refuses the rest."""
     if sample_weight is None:
         return None
     given = as_table(sample_weight, "sample_weight", allow_vector=True).values.ravel()
     if len(given) != n or not (np.isfinite(given).all() and given.min() >= 0 and given.any()):
         return None
-    return given if (given == np.rint(given)).all() else 1.0 * (given > 0)
+    return 1.0 * (given > 0) if are_relative(given, weight_type) else given
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #f6f287ae
 def read_groups(groups: Any, data: Training) -> Ints:
@@ -198,7 +195,7 @@ def read_groups(groups: Any, data: Training) -> Ints:
         )
     return codes
 
-# %% ../../nbs/support/inputs/05_rows.ipynb #e6a08599
+# %% ../../nbs/support/inputs/05_rows.ipynb #825e038a
 @dataclass(frozen=True)
 class Rows:
     """Some distinct rows of a table, and all that is known of them except their cells."""
@@ -206,6 +203,7 @@ class Rows:
     index: Ints  # where each lies in the table
     typed: Floats  # its response, as it was given
     counts: Floats  # how many rows it stands for
+    size: Floats  # the count of one independent draw: 1, unless the weights are relative
     offset: Floats  # a known part of its linear predictor
     groups: Ints | None  # rows with the same number are not independent
     # These three have an entry for each row of the user's table.
@@ -220,11 +218,16 @@ class Rows:
     scale: float = 1.0
     reviewed: bool = False  # if so, a response that can be wrong is wrong
 
+    @property
+    def draws(self) -> Floats:
+        """How many independent rows each stands for; never quite 0."""
+        return (self.counts / self.size).clip(1e-300)
+
     def take(self, places: Ints) -> "Rows":
         """Keep some of the distinct rows."""
         renumbered = np.full(len(self.index) + 1, -1)
         renumbered[places] = np.arange(len(places))
-        names = ["index", "typed", "counts", "offset", "y", "doubt", "trusted"]
+        names = ["index", "typed", "counts", "size", "offset", "y", "doubt", "trusted"]
         kept: Any = {name: getattr(self, name)[places] for name in names}
         groups = None if self.groups is None else self.groups[places]
         return replace(self, **kept, groups=groups, place=renumbered[self.place])
@@ -237,7 +240,7 @@ class Rows:
 def plain_rows(y: Floats) -> Rows:
     """Return the record of independent rows that count once each, and whose y may be wrong."""
     each, ones = np.arange(len(y)), np.ones(len(y))
-    return Rows(each, y, ones, np.zeros(len(y)), None, None, ones, each, y, ones, ones < 0)
+    return Rows(each, y, ones, ones, np.zeros(len(y)), None, None, ones, each, y, ones, ones < 0)
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #db2e8441
 def _fingerprints(X: Floats) -> Any:
@@ -266,20 +269,75 @@ def merge_rows(X: Floats, y: Floats, groups: Ints | None) -> tuple[Ints, Ints]:
     place[order] = np.cumsum(~repeat) - 1
     return order[~repeat], place
 
-# %% ../../nbs/support/inputs/05_rows.ipynb #51eb7a01
-def read_rows(data: Training, X: Floats, groups: TableLike, sample_weight: TableLike) -> Rows:
+# %% ../../nbs/support/inputs/05_rows.ipynb #a15fe4ff
+UNIQUE = 0.9  # of the distinct rows: if so many differ in y, or in X, none repeats by chance
+MANY_REPEATS = 20  # of the average row: such weights come from a survey more often than not
+
+
+def are_copies(X: Floats, y: Floats) -> bool:
+    """Say whether any repeats of these distinct rows must be copies."""
+    values = len(np.unique(y))
+    return values > MEASURED and (
+        values >= UNIQUE * len(y) or len(np.unique(_fingerprints(X))) >= UNIQUE * len(y)
+    )
+
+
+def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
+    """Give some rows of X their counts and their draws, from the user's weights."""
+    weights, place = rows.weights[rows.place >= 0], rows.place[rows.place >= 0]
+    counted, guessed = np.bincount(place, weights > 0) > 0, weight_type == "auto"
+    if not are_relative(weights, weight_type):
+        counts = np.bincount(place, weights)
+        is_repeated = guessed and counts.max() > 1
+        if not (is_repeated and are_copies(X[rows.index[counted]], rows.typed[counted])):
+            if guessed and weights.sum() > MANY_REPEATS * (kept := np.count_nonzero(weights)):
+                warnings.warn(
+                    f"sample_weight holds whole numbers, which count as repeats: these {kept:,} "
+                    f"rows stand for {weights.sum():,.0f}, with standard errors to match. Say "
+                    'weight_type="frequency" if that is right, and else weight_type="sampling".',
+                    stacklevel=user_level(),
+                )
+            return replace(rows, counts=counts)
+        weights, place = counts, np.arange(len(counts))
+    weights = weights / weights.max()
+    weights = weights * weights.sum() / (weights @ weights)
+    counts, squares = np.bincount(place, weights), np.bincount(place, weights**2)
+    size = np.divide(squares, counts, out=np.ones(len(counts)), where=squares > 0)
+    return replace(rows, counts=counts, size=size)
+
+# %% ../../nbs/support/inputs/05_rows.ipynb #6e57a0e7
+def read_rows(
+    data: Training,
+    X: Floats,
+    groups: TableLike,
+    sample_weight: TableLike,
+    weight_type: str = "auto",
+) -> Rows:
     """Return the record of the training rows; X holds the whole table as the fit reads it."""
     weights, place = np.zeros(len(X)), np.full(len(X), -1)
     weights[data.rows] = read_weights(sample_weight, data)
     codes = None if groups is None else read_groups(groups, data)
     filled = X if len(data.rows) == len(X) else X[data.rows]
     first, place[data.rows] = merge_rows(filled, data.y, codes)
-    return replace(
+    rows = replace(
         plain_rows(data.y[first]),
         index=data.rows[first],
-        counts=np.bincount(place[data.rows], weights[data.rows]).astype(float),
         groups=None if codes is None else codes[first],
         labels=data.table.index,
         weights=weights,
         place=place,
     )
+    return with_weights(rows, X, weight_type)
+
+# %% ../../nbs/support/inputs/05_rows.ipynb #6d42b2cc
+def log_exposure(table: Table, j: int, rows: Any = slice(None)) -> Floats:
+    """Return the logarithm of column j in some rows, where it must be a positive number."""
+    values = table.values[rows, j]
+    if (bad := ~((values > 0) & (values < np.inf))).any():
+        labels = pd.RangeIndex(len(table.values)) if table.index is None else table.index
+        raise ValueError(
+            f"The exposure {listing(table.names[[j]])} must be a positive number, but is missing, "
+            f"infinite, zero or negative in {bad.sum():,} of {len(bad):,} rows: "
+            f"{listing(labels[rows][bad])}. Correct those rows, or drop them."
+        )
+    return np.log(values)

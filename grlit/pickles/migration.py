@@ -13,6 +13,7 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from grlit.arrays import Floats
@@ -23,6 +24,8 @@ from grlit.cells.learning import learn_cells
 from grlit.cells.model import for_new_rows
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import standardise, survey
+from grlit.inputs.options import read_penalty_factor
+from grlit.inputs.table import as_table
 from grlit.pickles.stored import TAG, UPGRADES, State, pack, unpack
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
 from grlit.refined.base import CellwiseModel, CellwiseRegressor
@@ -210,6 +213,8 @@ def _from_format_3(cls: type, state: State) -> State:
         state["_as_typed"] = np.full(len(state["_estimate"]), np.nan)
     if "_predictor" in state:
         state["_predictor"] = _as_polylines(state["_predictor"])
+    if issubclass(cls, CellwiseModel):
+        state = {"penalty_factor": None, "weight_type": "auto"} | state
     return state
 
 # %% ../../nbs/support/pickles/02_migration.ipynb #7a94d41a
@@ -247,6 +252,10 @@ def upgrade(cls: type, state: State, found: int) -> State:
         return state
     state = state if "laws" in old else _relearnt(state, old)
     X, count = state["_layout"].expand(state["_values"]), len(state["_layout"].numeric)
+    if issubclass(cls, CellwiseModel):  # the weights were not kept, so each row counts once
+        table = as_table(pd.DataFrame(state["cell_proba_"]))
+        kept = read_penalty_factor(state["penalty_factor"], table) == 0
+        state |= {"_kept": kept, "_treatment": None, "_repeats": np.ones(len(X))}
     model = for_new_rows(state["_cells"], X, np.arange(len(X)), count)
     return state | {"_cells": replace(model, trend=old.get("trend", model.trend))}
 

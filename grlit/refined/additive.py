@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import Bools, Floats, Seed, TableLike
+from grlit.arrays import Floats, Seed, TableLike
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
 from grlit.inputs.options import check_choice
-from grlit.inputs.rows import Training
 from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor
 from grlit.refined.describing import shape_of, with_ends
 from grlit.refined.design import add_up
 from grlit.refined.fitting import Fit
+from grlit.refined.linear import term_columns
 from grlit.refined.predictor import right_rows
 from grlit.refined.search import Plan
 from grlit.refined.selection import CUT
@@ -33,9 +33,11 @@ class AdditiveTerms(CellwiseModel):
     def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
         return find_layout(frame, counts, coded_from=MANY_LEVELS)
 
-    def _plan(self, data: Training, varies: Bools) -> Plan:
+    def _plan(self, factors: Floats) -> Plan:
         check_choice("interactions", self.interactions, (False, True))
-        factors = np.where(varies, 1, np.inf)
+        layout = self._layout
+        is_dummy = ~np.isin(np.arange(len(factors)), [*term_columns(layout), *layout.coded])
+        factors = np.where(is_dummy & (factors == 0), 1, factors)  # the others span this level
         return Plan(factors, self._layout, additive=True, pairs=self.interactions)
 
     def _fit_summary(self, fit: Fit) -> None:
@@ -82,25 +84,47 @@ class AdditiveTerms(CellwiseModel):
 
         The result has the shape and the labels of X. Each column of a pair gets half of the pair's
         effect. A row's effects and `intercept_` add up to its prediction: on the log scale with a
-        log link, and as log odds in a classifier.
+        log link, and as log odds in a classifier. An exposure adds its logarithm.
         """
         table = self._read_rows(X)
-        return table.label(self._effects(self._design(table, clean)))
+        effects = self._effects(self._design(table, clean))
+        if (j := self._predictor.exposure) is not None:
+            effects[:, j] = self._offset(table)
+        return table.label(effects)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, selected_only: bool = True) -> pd.DataFrame:
         """Tabulate the selected columns, the most important first.
+
+        Parameters
+        ----------
+        selected_only : bool, default True
+            If False, the other columns follow, each with its probability.
 
         Returns
         -------
         DataFrame
-            One row for each: the ``probability`` that it matters; its ``share`` of the explained
-            variation, which is the variance of its effect, and half that of its pairs, over the sum
-            of all such variances; and its ``shape`` in words.
+            One row for each: the ``probability`` that it matters, or NaN if it was forced in; its
+            ``share`` of the explained variation, which is the variance of its effect, and half that
+            of its pairs, over the sum of all such variances; and its ``shape`` in words.
         """
         check_is_fitted(self)
-        table = {"probability": self.inclusion_proba_[self.support_], "share": self._shares}
-        names = pd.Index(self.selected_, name="column", tupleize_cols=False)
-        summary = pd.DataFrame(table | {"shape": np.array(self._shapes, str)}, index=names)
+        check_choice("selected_only", selected_only, (False, True))
+        shown = np.flatnonzero(self.support_)
+        shares, shapes = (
+            np.full(len(self.support_), np.nan),
+            np.full(len(self.support_), "", object),
+        )
+        shares[shown], shapes[shown] = self._shares, self._shapes
+        if not selected_only:
+            shown = np.flatnonzero(np.arange(len(shares)) != self._predictor.exposure)
+        proba = np.where(self._kept, np.nan, self.inclusion_proba_)
+        table = {
+            "probability": proba[shown],
+            "share": shares[shown],
+            "shape": shapes[shown].astype(str),
+        }
+        names = pd.DataFrame(self.cell_proba_, copy=False).columns[shown].tolist()
+        summary = pd.DataFrame(table, pd.Index(names, name="column", tupleize_cols=False))
         return summary.sort_values("share", ascending=False, kind="stable")
 
 # %% ../../nbs/refined/05_additive.ipynb #d142426e
@@ -140,6 +164,11 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         made-up rows would be repaired. It does not change the fit.
     trust_y : bool, default False
         If True, no response is doubted, however far from the fit it lies.
+    penalty_factor : array of shape (p,) or {column: factor}, optional
+        Multiplies the evidence that a column needs. 0 keeps its line or its levels, while its bends
+        and pairs must still earn their place; ``inf`` drops it.
+    exposure, weight_type : optional
+        As for `RefinedGRALasso`.
 
     Attributes
     ----------
@@ -190,6 +219,9 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         interactions: bool = True,
         clean: bool = True,
         trust_y: bool = False,
+        penalty_factor: Any = None,
+        exposure: Any = None,
+        weight_type: str = "auto",
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -201,6 +233,9 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         self.interactions = interactions
         self.clean = clean
         self.trust_y = trust_y
+        self.penalty_factor = penalty_factor
+        self.exposure = exposure
+        self.weight_type = weight_type
 
 # %% ../../nbs/refined/05_additive.ipynb #8a291adb
 class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
@@ -214,6 +249,8 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
     ----------
     fdr, random_state, n_jobs, missing_values, bounds, trusted, interactions, clean : optional
         As for `AdditiveGRALasso`.
+    penalty_factor, weight_type : optional
+        Likewise.
 
     Attributes
     ----------
@@ -249,6 +286,8 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         trusted: Any = None,
         interactions: bool = True,
         clean: bool = True,
+        penalty_factor: Any = None,
+        weight_type: str = "auto",
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -258,3 +297,5 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         self.trusted = trusted
         self.interactions = interactions
         self.clean = clean
+        self.penalty_factor = penalty_factor
+        self.weight_type = weight_type

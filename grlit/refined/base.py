@@ -26,7 +26,14 @@ from grlit.cells.model import for_new_rows
 from grlit.cells.report import keep_report, list_cells, make_report, warn_of_drift, with_responses
 from grlit.inputs.folds import folds_within
 from grlit.inputs.layout import Layout
-from grlit.inputs.options import as_rng, check_choice, check_jobs, check_number
+from grlit.inputs.options import (
+    as_rng,
+    check_choice,
+    check_jobs,
+    check_number,
+    position,
+    read_penalty_factor,
+)
 from grlit.inputs.reading import (
     read_first,
     read_new,
@@ -38,18 +45,22 @@ from grlit.inputs.reading import (
 from grlit.inputs.rows import (
     Rows,
     Training,
+    are_relative,
     check_paired,
     check_training,
+    log_exposure,
     read_labels,
     read_rows,
     repeats,
 )
-from grlit.inputs.table import Table, as_frame, as_polars
+from grlit.inputs.table import Table, as_frame, as_polars, listing
 from grlit.refined.describing import printed_report, warn_of_responses
 from grlit.refined.design import Design, add_up
+from grlit.refined.family import Family
 from grlit.refined.fitting import Fit, fit_regression
-from grlit.refined.predictor import FAMILIES, make_predictor
+from grlit.refined.predictor import FAMILIES, family_of, make_predictor
 from grlit.refined.search import Plan
+from grlit.refined.treatment import with_confounders
 from grlit.runtime.notices import user_level, watched
 from grlit.runtime.threads import own_threads
 
@@ -63,6 +74,10 @@ class CellwiseModel(ColumnSelector):
     clean: bool
     bounds: Any
     trusted: Any
+    penalty_factor: Any
+    weight_type: str
+    exposure: Any = None  # only some of the estimators take these two
+    treatment: Any = None
     support_: Any
     cell_proba_: Any
     _layout: Layout
@@ -82,8 +97,8 @@ class CellwiseModel(ColumnSelector):
         """Decide what each column is, if the rows count so many times."""
 
     @abstractmethod
-    def _plan(self, data: Training, varies: Bools) -> Plan:
-        """Return the plan of the terms; `varies` marks the expanded columns that do."""
+    def _plan(self, factors: Floats) -> Plan:
+        """Return the plan of the terms, from the penalty factors of the expanded columns."""
 
     @abstractmethod
     def _fit_summary(self, fit: Fit) -> None:
@@ -106,7 +121,9 @@ class CellwiseModel(ColumnSelector):
         name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
         link, y, attributes = self._read_response(y)
         table = read_first(
-            self, X, lambda own: self._find_layout(own, repeats(sample_weight, len(own)))
+            self,
+            X,
+            lambda own: self._find_layout(own, repeats(sample_weight, len(own), self.weight_type)),
         )
         data = check_training(self, table, y)
         if len(self._layout.numeric) < self._layout.width:
@@ -119,6 +136,38 @@ class CellwiseModel(ColumnSelector):
         for attribute, value in attributes.items():
             setattr(self, attribute, value)
         return link, data
+
+    def _read_plan(self, data: Training, varies: Bools, exposure: int | None) -> Plan:
+        """Read which columns are kept and which dropped; `varies` marks expanded columns."""
+        layout, names = self._layout, data.table.names
+        factors = read_penalty_factor(self.penalty_factor, data.table)
+        self._treatment = None
+        if exposure is not None:
+            if exposure not in layout.numeric:
+                raise ValueError(f"The exposure {listing(names[[exposure]])} must hold numbers.")
+            if not factors[exposure]:
+                raise ValueError(
+                    "The exposure has no coefficient, so penalty_factor cannot keep it."
+                )
+            factors[exposure] = np.inf
+        if self.treatment is not None:
+            self._treatment = j = position("treatment", self.treatment, names)
+            if factors[j] == np.inf:
+                raise ValueError("The treatment cannot be the exposure, nor have a factor of inf.")
+            if not varies[layout.source == j].any():
+                raise ValueError(
+                    f"The treatment {listing(names[[j]])} is constant, an identifier or a date, "
+                    "so it has no effect to estimate."
+                )
+            factors[j] = 0
+        plan = self._plan(np.where(varies, factors[layout.source], np.inf))
+        if (kept := np.sum(plan.factors == 0)) > len(data.y) - 2:
+            raise ValueError(
+                f"penalty_factor keeps {kept} columns, and {len(data.y)} rows can fit at most "
+                f"{len(data.y) - 2}. Set fewer factors to 0."
+            )
+        at = None if exposure is None else int(np.searchsorted(layout.numeric, exposure))
+        return replace(plan, exposure=at)
 
     @watched
     def fit(
@@ -141,23 +190,35 @@ class CellwiseModel(ColumnSelector):
             Labels of rows that are not independent, such as the visits of one patient. The
             probabilities, the selection and the intervals allow for them.
         sample_weight : array-like of shape (n,), optional
-            Whole numbers count as repeated rows, with a warning if they average over 20. Any other
-            weights, as of a survey, are relative, and their scale does not matter.
+            Frequencies or sampling weights, as `weight_type` says.
         """
         link, data = self._read_training(X, y, sample_weight)
         table, layout, n_jobs = data.table, self._layout, self.n_jobs
         rng, values = as_rng(self.random_state), layout.expand(table.values)
-        rows = self._with_trust(read_rows(data, values, groups, sample_weight))
+        rows = self._with_trust(read_rows(data, values, groups, sample_weight, self.weight_type))
         counted = np.sort(rows.index[rows.counts > 0])
-        plan = self._plan(data, varying_columns(values if rows.counts.all() else values[counted]))
+        varies = varying_columns(values if rows.counts.all() else values[counted])
+        family = family_of(link, exposed := self.exposure is not None)
+        exposure = position("exposure", self.exposure, table.names) if exposed else None
+        plan = self._read_plan(data, varies, exposure)
+        if exposure is not None:
+            log_exposure(table, exposure, data.rows)  # so that an error lists every row, in order
+            rows = replace(rows, offset=log_exposure(table, exposure, rows.index))
         known = read_knowledge(self.bounds, self.trusted, table.names, layout)
         trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # text is never listed
-        known = replace(known, trusted=trusted, helpers=known.helpers & (plan.factors < np.inf))
         folds = partial(folds_within, self._folds(len(data.y)), data, self.random_state, rows)
+
+        def regress(rows: Rows, family: Family, plan: Plan, fdr: float | None = None) -> Fit:
+            own = replace(known, trusted=trusted, helpers=known.helpers & (plan.factors < np.inf))
+            given = values, rows, family, plan, own
+            return fit_regression(*given, folds=folds, rng=rng, fdr=fdr, n_jobs=n_jobs)
+
         with own_threads(n_jobs):
-            given = values, rows, FAMILIES[link], plan, known
-            fit = fit_regression(*given, folds=folds, rng=rng, fdr=self.fdr, n_jobs=n_jobs)
-            self._predictor = make_predictor(fit, link, plan.additive)
+            if self._treatment is not None:
+                plan = with_confounders(plan, self._treatment, values, rows, regress, table.names)
+            fit = regress(rows, family, plan, self.fdr)
+            self._kept = np.bincount(layout.source, plan.factors == 0, layout.width) > 0
+            self._predictor = make_predictor(fit, link, plan.additive, exposure)
             self._cells = for_new_rows(fit.candidates.model, values, counted, len(layout.numeric))
             self._fit_responses(fit)
             self._fit_summary(fit)
@@ -174,6 +235,8 @@ class CellwiseModel(ColumnSelector):
         self.scale_ = family.unit(rows.centre, rows.scale) * math.sqrt(family.variances(now)[1])
         self._y, wrong = rows.spread(rows.typed), rows.spread(now.wrong)
         self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))
+        are_repeats = not are_relative(rows.weights, self.weight_type) and (rows.size == 1).all()
+        self._repeats = rows.weights if are_repeats else 1.0 * (rows.weights > 0)
         self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
         warn_of_responses(self, fit)
 
@@ -203,8 +266,12 @@ class CellwiseModel(ColumnSelector):
             cells = replace(cells, proba=(~np.isfinite(values[:, columns])).astype(np.float32))
         return self._predictor.design(self._cells, values[:, columns], cells)
 
+    def _offset(self, table: Table) -> Floats | float:
+        """Return the known part of the new rows' fit."""
+        return 0.0 if (j := self._predictor.exposure) is None else log_exposure(table, j)
+
     def _linear(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
-        """Return the fit of new rows, on the scale of the link; their design may be at hand."""
+        """Return the rest of it, on the scale of the link; their design may be at hand."""
         return self._predictor.linear((design or self._design(table, clean)).filled)
 
     def _effects(self, design: Design) -> Floats:
@@ -321,7 +388,8 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
             If False, cells count as typed, and only missing and infinite ones are filled in: by
             their column's median in a linear model, and from their row in an additive one.
         """
-        return self._mean(self._linear(self._read_rows(X), clean))
+        table = self._read_rows(X)
+        return self._mean(self._offset(table) + self._linear(table, clean))
 
     def predict_interval(
         self, X: TableLike, level: float = 0.9, *, clean: bool | None = None
@@ -349,8 +417,8 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
         """
         check_number("level", level, 0, 1, strict=True)
         design = self._design(table := self._read_rows(X), clean)
-        middle = self._mean(self._linear(table, clean, design))
-        lower, upper = self._predictor.interval(design, middle, level)
+        middle = self._mean((offset := self._offset(table)) + self._linear(table, clean, design))
+        lower, upper = self._predictor.interval(design, middle, level, offset)
         return pd.DataFrame({"prediction": middle, "lower": lower, "upper": upper}, table.index)
 
 # %% ../../nbs/refined/machinery/01_base.ipynb #c69a3cbd

@@ -187,9 +187,16 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
         text += " by over two standard errors: see as_typed."
     if len(table) > most:
         text += f" These are the {most} most probable columns; summary() has all."
-        table = table.nlargest(most, "probability")
-    table = table.drop(columns=["estimate", "std_error"], errors="ignore")
-    table = table.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell)
+        table = table.iloc[
+            np.argsort(-table.probability.fillna(2).to_numpy(), kind="stable")[:most]
+        ]
+    if model._treatment is not None:
+        adjusted = listing(model.adjusted_for_) if model.adjusted_for_ else "no other column"
+        text += f" The treatment comes first, adjusted for {adjusted}."
+    table = table.drop(columns=["coef", "std_error"], errors="ignore")
+    table = table.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell).replace(
+        "nan", ""
+    )
     page = f"<p>{escape(text)}</p>{table.to_html(border=0) if len(table) else ''}"
     return {
         "text/plain": f"{text}\n{table.to_string()}" if len(table) else text,

@@ -52,7 +52,7 @@ class Weighed:
         """The part of that which the equation gives, without the offset."""
         return self.equation.predict(self.expected)
 
-# %% ../../nbs/refined/09_family.ipynb #2f7d6d11
+# %% ../../nbs/refined/09_family.ipynb #95df4bf5
 class Family(ABC):
     """A kind of response."""
 
@@ -61,6 +61,8 @@ class Family(ABC):
     exponential = False  # whether the mean grows so with the fit: then no line may run on far
     scale_name = "{}"  # what the fit is, with the name of y in its place
     ratio: str | None = None  # what the exponential of a coefficient is called, if it has a name
+    per_exposure: "Family | None" = None  # the family for such a y over a known exposure
+    counts_events = False  # whether the sum of y is a number of events
 
     @abstractmethod
     def mean(self, fitted: Floats) -> Floats:
@@ -97,6 +99,10 @@ class Family(ABC):
     def choose(self, fits: list[tuple[Design, Equation]], rows: Rows) -> Equation:
         """Return the best of what came of those."""
         return fits[0][1]
+
+    def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
+        """Fit again, with nothing to hold a strong effect back; None if `fit` has nothing such."""
+        return None
 
     def suspects(self, now: Weighed) -> Bools:
         """Mark the responses that there is a reason to call wrong, in the light of a fit."""
@@ -218,7 +224,7 @@ def least_squares(
     coef = np.linalg.solve(gram, weighted @ (y - level))
     return coef, level - centre @ coef
 
-# %% ../../nbs/refined/09_family.ipynb #61a6087e
+# %% ../../nbs/refined/09_family.ipynb #f0c93ade
 class Glm(Family):
     """A generalised linear model on the expected right cells. A subclass gives the formulas."""
 
@@ -246,11 +252,22 @@ class Glm(Family):
     def fit(
         self, design: Design, rows: Rows, start: Equation, reshape: bool = False, n_jobs: Any = None
     ) -> Equation:
-        """Fit by iteratively reweighted least squares."""
+        """Fit under the normal prior."""
+        return self._reweighted(design, rows, start, tail=0)
+
+    def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
+        """Fit under the Cauchy prior."""
+        return self._reweighted(design, rows, start, tail=0.5)
+
+    def _reweighted(self, design: Design, rows: Rows, start: Equation, tail: float) -> Equation:
+        """Fit by iteratively reweighted least squares; a prior's variance grows by `tail` × β²."""
         X, fitted, coef = design.filled, self.guess(rows.y), 0 * start.coef
-        ridge = np.eye(len(coef)) / PRIOR_SD**2
         for _ in range(ITERATIONS):
             residual, weight, noise = self._weights(design, rows, fitted, coef)
+            squares = (weight * residual) ** 2 / rows.draws + 1e-300
+            ridge = np.diag(
+                squares.sum() / np.sum(squares / rows.size) / (PRIOR_SD**2 + tail * coef**2)
+            )
             coef, intercept = least_squares(X, fitted + residual - rows.offset, weight, ridge)
             equation = replace(start, coef=coef, intercept=intercept, noise=noise)
             step = equation.predict(X, rows.offset) - fitted
@@ -297,12 +314,12 @@ class Glm(Family):
         slope = (self.mean(fitted + 1e-4) - self.mean(fitted - 1e-4)) / 2e-4
         return slope**2 * (noise / self.working(self.mean(fitted), fitted)[1] + var)
 
-# %% ../../nbs/refined/09_family.ipynb #e49be21d
+# %% ../../nbs/refined/09_family.ipynb #ff8b898e
 class YesOrNo(Glm):
     """A response of 0 or 1, whose log odds are the fit."""
 
     noise = 1.0
-    classifies = True
+    classifies = counts_events = True
     scale_name = "the log odds of {}"
     ratio = "odds_ratio"
 
@@ -319,13 +336,11 @@ class YesOrNo(Glm):
         yes, no = expit(fitted), expit(-fitted)
         return y / yes - (1 - y) / no, yes * no
 
-# %% ../../nbs/refined/09_family.ipynb #c40fe834
-POWER = 1.5  # the variance grows as m to this: between counts (1) and gamma amounts (2)
-
-
+# %% ../../nbs/refined/09_family.ipynb #e73920e2
 class Amount(Glm):
     """An amount or a count, whose mean is the exponential of the fit."""
 
+    power = 1.5  # the variance grows as m to this: between counts (1) and gamma amounts (2)
     exponential = True
     scale_name = "the log of {}"
     ratio = "ratio"
@@ -341,8 +356,8 @@ class Amount(Glm):
     def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
         """Return Newton's step and the observed information of the quasi-likelihood."""
         mean = self.mean(fitted)
-        blend = (2 - POWER) * mean + (POWER - 1) * y
-        return (y - mean) / blend, blend * mean ** (1 - POWER)
+        blend = (2 - self.power) * mean + (self.power - 1) * y
+        return (y - mean) / blend, blend * mean ** (1 - self.power)
 
     def possible(self, y: Floats) -> Bools:
         """Rule out negative amounts too."""
@@ -376,3 +391,14 @@ class Amount(Glm):
     def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Return the log of the factor that makes the total right."""
         return math.log((rows.counts @ rows.y + 1e-300) / (rows.counts @ self.mean(fitted())))
+
+# %% ../../nbs/refined/09_family.ipynb #1f78afd2
+class Rate(Amount):
+    """A count of events over a known exposure."""
+
+    power = 1.0
+    counts_events = True
+    scale_name = "the log rate of {}"
+
+
+Amount.per_exposure = Rate()

@@ -18,7 +18,7 @@ from grlit.cells.knowledge import Knowledge
 from grlit.cells.learning import Learner, learning_rows
 from grlit.cells.model import Cells
 from grlit.inputs.rows import Rows
-from grlit.refined.design import NO_COLUMN, POOLED, Candidates, Equation, Terms
+from grlit.refined.design import LEVEL, LINE, NO_COLUMN, POOLED, Candidates, Equation, Terms
 from grlit.refined.family import Family, Weighed, review, score_variance
 from grlit.refined.mixture import HUBER
 from grlit.refined.pooled import on_all_rows
@@ -63,6 +63,7 @@ def fit_regression(
 
     learner = Learner(X, sample, known, n_jobs)  # 1. cells
     learner.learn(leave=STEPS_WITH_Y if family.judges_cells else 0)
+    sample = plan.counted(sample, learner.cells)
 
     problem = offering(plan.first(learner.model, learner.sheet, learner.cells, n_jobs))  # 2. start
     starts = family.starts(problem.candidates, sample, problem.kept, folds(sample))
@@ -103,11 +104,16 @@ class Regression:
     rows: Rows
     plan: Plan
     rng: np.random.Generator
+    sure: tuple[int, ...] = ()  # columns of the design that have earned a factor of 0
 
     @cached_property
     def factors(self) -> Floats:
         """The penalty factor of each column of the design."""
-        return np.append(self.plan.factors, 1)[self.candidates.basis.reads[:, 0]]
+        basis = self.candidates.basis
+        factors = np.append(self.plan.factors, 1)[basis.reads].max(axis=1)
+        factors[(factors == 0) & ~np.isin(basis.kinds, [LINE, LEVEL, POOLED])] = 1
+        factors[list(self.sure)] = 0
+        return factors
 
     @property
     def kept(self) -> Ints:
@@ -196,7 +202,7 @@ def on_whole_table(
     doubt[places], trusted[places] = problem.rows.doubt, problem.rows.trusted
     done = len(places) == np.count_nonzero(rows.counts)  # the others have no weight
     rows = replace(rows, doubt=doubt * (rows.counts > 0), trusted=trusted, reviewed=done)
-    problem = replace(problem, candidates=whole, rows=rows)
+    problem = replace(problem, candidates=whole, rows=problem.plan.counted(rows, cells))
     if done:
         return problem, equation
     for _ in range(2 if POOLED in whole.kinds else 0):  # the second with the noise of the first
@@ -225,6 +231,9 @@ class Fit:
         return replace(self.candidates.cells, proba=proba)
 
 # %% ../../nbs/refined/01_fitting.ipynb #95f792ef
+SURE = 0.99  # a term of this probability loses nothing by being taken for granted
+
+
 def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: float | None) -> Fit:
     """Average over the models near an equation, and select among the user's columns."""
     report("selecting columns")
@@ -232,15 +241,19 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
     work, averages = problem.average(problem.weigh(problem.fit(equation)), FINAL_SCANS)
     inclusion = source_inclusion(sources, work, averages, plan.layout.width)
     places, support = choose_sources(work, averages, sources[work.pool], inclusion, fdr)
-    if not plan.additive and (levels := support[source] & (np.bincount(source)[source] > 1)).any():
-        factors = plan.factors.copy()
-        factors[problem.candidates.basis.columns[levels]] = 0
-        problem = replace(problem, plan=replace(plan, factors=factors))
-        active = np.union1d(work.pool[places], np.flatnonzero(levels))
-        coef = np.zeros(len(source))
-        coef[work.pool[places]] = project(work, averages, places).coef
-        equation = replace(work.equation, active=active, coef=coef[active])
-        work, averages = problem.average(problem.weigh(problem.fit(equation)), FINAL_SCANS)
+
+    levels = np.zeros(0, int)
+    if not plan.additive:
+        levels = np.flatnonzero(support[source] & (np.bincount(source)[source] > 1))
+    active, coef = np.union1d(work.pool[places], levels), np.zeros(len(source))
+    coef[work.pool[places]] = project(work, averages, places).coef
+    equation = replace(work.equation, active=active, coef=coef[active])
+    released = problem.family.released(problem.candidates.design(active), problem.rows, equation)
+    if released or len(levels):
+        sure = work.pool[places][averages.inclusion[places] > SURE] if released else []
+        problem = replace(problem, sure=(*levels, *sure))
+        now = problem.weigh(released or problem.fit(equation))
+        work, averages = problem.average(now, FINAL_SCANS)
         places = np.searchsorted(work.pool, active)
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))

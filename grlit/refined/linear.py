@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import Bools, Floats, Ints, Seed
+from grlit.arrays import Floats, Ints, Seed
 from grlit.base import with_stand_ins
 from grlit.cells.sheet import HUGE
 from grlit.inputs.layout import Layout, find_layout, numeric_layout
-from grlit.inputs.options import read_penalty_factor
-from grlit.inputs.rows import Training
+from grlit.inputs.options import check_choice
 from grlit.inputs.table import Table, as_table
 from grlit.method.summary import interval_table
 from grlit.method.ties import weighted_median
@@ -37,19 +37,18 @@ def term_columns(layout: Layout) -> Ints:
     return columns[np.argsort(source[columns], kind="stable")]
 
 
-def term_names(layout: Layout, names: pd.Index) -> list[Any]:
-    """Name the columns of `term_columns`."""
+def column_names(layout: Layout, names: pd.Index) -> list[Any]:
+    """Name the expanded columns."""
     labels = names[layout.numeric].tolist()
     for j, own in zip(layout.categories, layout.levels, strict=True):
         levels = ["(missing)" if level is None else level for level in own]
-        labels += [f"{names[j]}: {level} vs {levels[0]}" for level in levels]
-    return [labels[k] for k in term_columns(layout)]
+        labels += [f"{names[j]}: {levels[0]} (reference)"]
+        labels += [f"{names[j]}: {level} vs {levels[0]}" for level in levels[1:]]
+    return labels
 
 # %% ../../nbs/refined/03_linear.ipynb #1adf3708
 class LinearTerms(CellwiseModel):
     """Adds a line for each number, and a step for each level against a reference."""
-
-    penalty_factor: Any
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -65,7 +64,8 @@ class LinearTerms(CellwiseModel):
     def terms_(self) -> list[Any]:
         """The name of each entry of `coef_`."""
         check_is_fitted(self)
-        return term_names(self._layout, pd.DataFrame(self.cell_proba_, copy=False).columns)
+        labels = column_names(self._layout, pd.DataFrame(self.cell_proba_, copy=False).columns)
+        return [labels[k] for k in term_columns(self._layout)]
 
     def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
         """Take a table as numbers wherever all of it can be read so."""
@@ -74,18 +74,20 @@ class LinearTerms(CellwiseModel):
                 return numeric_layout(as_table(frame).values.shape[1])
         return layout
 
-    def _plan(self, data: Training, varies: Bools) -> Plan:
-        layout, columns = self._layout, term_columns(self._layout)
-        given = read_penalty_factor(self.penalty_factor, data.table)
-        factors = np.full(len(layout.source), np.inf)
-        factors[columns] = given[layout.source[columns]]
-        factors[~varies] = np.inf
-        if (kept := np.sum(factors == 0)) > len(data.y) - 2:
-            raise ValueError(
-                f"penalty_factor keeps {kept} columns, and {len(data.y)} rows can fit at most "
-                f"{len(data.y) - 2}. Set fewer factors to 0."
-            )
-        return Plan(factors, layout)
+    @property
+    def adjusted_for_(self) -> list[Any]:
+        """The columns that the treatment's effect is adjusted for."""
+        check_is_fitted(self)
+        if self._treatment is None:
+            raise AttributeError("adjusted_for_ needs a model that was fitted with a treatment.")
+        places = np.flatnonzero(self.support_)
+        return [
+            name for j, name in zip(places, self.selected_, strict=True) if j != self._treatment
+        ]
+
+    def _plan(self, factors: Floats) -> Plan:
+        is_term = np.isin(np.arange(len(factors)), term_columns(self._layout))
+        return Plan(np.where(is_term, factors, np.inf), self._layout)
 
     def _fit_units(self, fit: Fit) -> None:
         """Return to the data's units."""
@@ -121,11 +123,12 @@ class LinearTerms(CellwiseModel):
         order = np.argsort(sources[fit.places], kind="stable")
         places, columns = fit.places[order], fit.candidates.basis.columns[work.pool]
         units = self._predictor.y_scale / (work.scale * self._cells.unit[columns])[places]
-        variance = fit.averages.var[places] * sandwich(work, places)
+        effects = design_effects(work)
+        variance = fit.averages.var[places] * sandwich(work, places, effects[places])
         self._estimate, self._error = units * fit.averages.mean[places], units * np.sqrt(variance)
         self._freedom = max(work.n - len(places) - 1 if groups is None else groups.max(), 1.0)
         self._as_typed = self._classical(fit, columns[places])
-        others = alternatives(work, fit.averages, places, design_effects(work))
+        others = alternatives(work, fit.averages, places, effects)
         self._alternatives = [
             pd.unique(sources[own][sources[own] != sources[j]])
             for j, own in zip(places, others, strict=True)
@@ -139,45 +142,83 @@ class LinearTerms(CellwiseModel):
         line = Equation(used, self.coef_[used], self.intercept_)
         return line.predict(with_stand_ins(cells, line.coef, self._fill[used]))
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def _tally(self) -> dict[str, Floats]:
+        """Count the rows that have each expanded column's number or level, and their events."""
+        layout, values = self._layout, self._layout.expand(self._values)
+        has = np.where(np.isin(layout.source, layout.numeric), np.isfinite(values), values == 1)
+        tally = {"rows": self._repeats @ has}
+        if self._predictor.family.counts_events:
+            right = np.where(np.asarray(self.row_proba_) <= 0.5, self._y, 0)
+            tally["events"] = (self._repeats * right) @ has
+        return tally
+
+    def summary(self, level: float = 0.95, *, selected_only: bool = True) -> pd.DataFrame:
         """Tabulate the selected columns, with intervals that allow for the selection.
 
         Parameters
         ----------
         level : float, default 0.95
             The confidence level.
+        selected_only : bool, default True
+            If False, list every column and every reference level too, as a paper's table does.
 
         Returns
         -------
         DataFrame
             One row for each selected column, or for each level of a selected category against
-            its commonest one. ``coef`` is its coefficient in the sparse equation.
-            ``estimate`` is its mean over all plausible models, those without it included;
-            ``std_error``, ``lower`` and ``upper`` belong to that. ``probability`` is that it
-            matters, and ``alternatives`` names the other columns that would fit about as well
-            in its place. With a log link, ``ratio``, ``ratio_lower`` and ``ratio_upper`` are the
-            factor on the mean for one unit more. A classifier has ``odds_ratio`` likewise.
-            ``as_typed`` is the classical estimate for the same terms, with no cell or response
-            doubted and nothing shrunk, on the rows that have no gap in them. It is NaN if there is
-            none, as when the classes are separated.
+            its commonest one. A treatment comes first.
+
+            - ``estimate`` is the number to report: the coefficient's mean over all plausible
+              models, those without it included. ``std_error``, ``lower`` and ``upper`` belong to
+              it. A column that was not selected has none; to get one, give it a factor of 0.
+            - ``coef`` is only for computing predictions by hand. It also carries the part of the
+              unselected columns that this one can stand in for.
+            - ``probability`` is that the column matters, and NaN if it was forced in.
+              ``alternatives`` names the others that would fit about as well in its place.
+            - With a log link, ``ratio``, ``ratio_lower`` and ``ratio_upper`` are the factor on the
+              mean for one unit more. A classifier has ``odds_ratio`` likewise.
+            - ``as_typed`` is the classical estimate for the same terms, with no cell or response
+              doubted and nothing shrunk, on the rows that have no gap in them. It is NaN if there
+              is none, as when the classes are separated.
+            - With a treatment, or with every column, ``p_value`` tests each forced column against
+              no effect. A selected column has none, since the same data chose it.
+            - With every column, ``rows`` counts those that have the number or the level. A
+              classifier and a rate also count their ``events``.
 
             The levels of a selected category are not shrunk: their estimates and intervals take
             its selection as given, and their ``probability`` is that of the whole category.
         """
-        terms, used = self.terms_, np.flatnonzero(self.coef_)
-        numbers = self.coef_[used], self._estimate, self._error
-        table = interval_table([terms[k] for k in used], *numbers, level, self._freedom)
-        names = pd.DataFrame(self.cell_proba_).columns
-        others = [", ".join(map(str, names[own])) for own in self._alternatives]
-        sources = self._layout.source[term_columns(self._layout)[used]]
-        table = table.assign(
-            probability=self.inclusion_proba_[sources], alternatives=np.array(others, str)
-        )
+        check_is_fitted(self)
+        check_choice("selected_only", selected_only, (False, True))
+        layout, names = self._layout, pd.DataFrame(self.cell_proba_, copy=False).columns
+        used, source = term_columns(layout)[self.coef_ != 0], layout.source
+        coef, (estimate, error, as_typed) = np.zeros(len(source)), np.full((3, len(source)), np.nan)
+        coef[term_columns(layout)] = self.coef_
+        is_reference = ~np.isin(np.arange(len(source)), term_columns(layout))
+        estimate[is_reference & self.support_[source]] = 0
+        estimate[used], error[used], as_typed[used] = self._estimate, self._error, self._as_typed
+        others = np.full(len(source), "", object)
+        others[used] = [", ".join(map(str, names[own])) for own in self._alternatives]
+
+        labels, kept = column_names(layout, names), self._kept[source]
+        table = interval_table(labels, coef, estimate, error, level, self._freedom)
+        table["probability"] = np.where(kept, np.nan, self.inclusion_proba_[source])
+        table["alternatives"] = others.astype(str)
         if ratio := self._predictor.family.ratio:
             with np.errstate(over="ignore"):
                 ends = np.exp(table[["estimate", "lower", "upper"]].to_numpy())
             table[[ratio, f"{ratio}_lower", f"{ratio}_upper"]] = ends
-        return table.assign(as_typed=self._as_typed)
+        table["as_typed"] = as_typed
+        if self._treatment is not None or not selected_only:
+            z = np.abs(estimate) / (error + 1e-300)
+            table["p_value"] = np.where(kept, 2 * stdtr(self._freedom, -z), np.nan)
+        shown = used
+        if not selected_only:
+            table = table.assign(**self._tally())
+            shown = np.flatnonzero(source != self._predictor.exposure)
+        shown = shown[np.lexsort([source[shown], source[shown] != self._treatment])]
+        index = pd.Index([labels[k] for k in shown], name="column", tupleize_cols=False)
+        return table.iloc[shown].set_axis(index)
 
 # %% ../../nbs/refined/03_linear.ipynb #83098c8a
 class RefinedGRALasso(CellwiseRegressor, LinearTerms):
@@ -216,6 +257,20 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         made-up rows would be repaired. It does not change the fit.
     trust_y : bool, default False
         If True, no response is doubted, however far from the fit it lies.
+    exposure : column name or position, optional
+        With ``link="log"``, the column of X that holds each row's time or population at risk. y is
+        then a count, and so is the prediction; effects are rate ratios. A row whose exposure
+        `outliers` lists is left out of the fit. In new rows it counts as typed: set it to 1 to
+        predict the rate.
+    treatment : column name or position, optional
+        A column of numbers or levels whose effect is wanted. It stays in the model, and so do the
+        columns that predict it. That cannot allow for a confounder that X lacks, and X must hold
+        nothing that was measured after the treatment.
+    weight_type : {"auto", "frequency", "sampling"}, default "auto"
+        What ``sample_weight`` means. A frequency stands for so many independent rows. Sampling
+        weights, as of a survey, are relative, and add no evidence. "auto" takes fractions for
+        sampling weights and whole numbers for frequencies, except that the repeats of a row with a
+        continuous y are copies, which add no evidence either.
 
     Attributes
     ----------
@@ -244,6 +299,8 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         a wholly empty row.
     n_iter_ : int
         The steps of EM that the model of cells took to settle.
+    adjusted_for_ : list
+        With a `treatment`, the other columns in the model.
 
     See Also
     --------
@@ -280,6 +337,9 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         link: str = "identity",
         clean: bool = True,
         trust_y: bool = False,
+        exposure: Any = None,
+        treatment: Any = None,
+        weight_type: str = "auto",
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
@@ -292,6 +352,9 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         self.link = link
         self.clean = clean
         self.trust_y = trust_y
+        self.exposure = exposure
+        self.treatment = treatment
+        self.weight_type = weight_type
 
     def _folds(self, n: int) -> Any:
         return self.cv
@@ -308,6 +371,8 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
     ----------
     penalty_factor, random_state, n_jobs, fdr, missing_values, bounds, trusted, clean : optional
         As for `RefinedGRALasso`.
+    treatment, weight_type : optional
+        Likewise.
 
     Attributes
     ----------
@@ -315,7 +380,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         The labels, in sorted order.
     coef_, terms_, intercept_
         As for `RefinedGRALasso`, in log odds.
-    support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_, n_iter_
+    support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_, n_iter_, adjusted_for_
         As for `RefinedGRALasso`.
 
     See Also
@@ -345,6 +410,8 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         bounds: Any = None,
         trusted: Any = None,
         clean: bool = True,
+        treatment: Any = None,
+        weight_type: str = "auto",
     ) -> None:
         self.penalty_factor = penalty_factor
         self.random_state = random_state
@@ -354,3 +421,5 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         self.bounds = bounds
         self.trusted = trusted
         self.clean = clean
+        self.treatment = treatment
+        self.weight_type = weight_type

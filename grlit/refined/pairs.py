@@ -129,7 +129,7 @@ def find_pairs(candidates: Candidates, now: Weighed, source: Ints) -> Pairs:
     share, F = now.weight / now.weight.sum(), candidates.design_of(inner).filled @ weights
     F, counts = F - (centre := share @ F), now.rows.counts
     scores = share * (now.residual - share @ now.residual)
-    squares, mean = scores**2 / counts.clip(1e-300), (F.T * share) @ F
+    squares, mean = scores**2 / now.rows.draws, (F.T * share) @ F
     variance = (F.T**2 * squares) @ F**2 + mean * (mean * squares.sum() - 2 * (F.T * squares) @ F)
     least = 1e-9 * squares.sum() * np.outer(mean.diagonal(), mean.diagonal()) + 1e-300
     chi_squared = ((F.T * scores) @ F) ** 2 / np.maximum(variance, least)

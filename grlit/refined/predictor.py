@@ -29,6 +29,15 @@ from grlit.refined.selection import plain_covariance
 FAMILIES: dict[str, Family] = {"identity": Normal(), "log": Amount(), "logit": YesOrNo()}
 CHOOSING = 2.0  # rows' worth of variance that each term hides by having been chosen (tuned)
 
+
+def family_of(link: str, exposed: bool) -> Family:
+    """Return the family for a link, with or without an exposure."""
+    if link not in FAMILIES:
+        raise ValueError(f"This model has the link {link!r}. Add it to FAMILIES again.")
+    if (family := FAMILIES[link].per_exposure if exposed else FAMILIES[link]) is None:
+        raise ValueError(f'exposure is for counts of events, and needs link="log", not {link!r}.')
+    return family
+
 # %% ../../nbs/refined/15_predictor.ipynb #db80c287
 def limits_of(y: Floats) -> tuple[float, float]:
     """Return the least and the largest value that y can take, as far as these show it."""
@@ -70,13 +79,12 @@ class Predictor:
     typical: float = 1.0
     errors: Any = None  # the training rows' errors, each over its SD, in order
     limits: tuple[float, float] = (-np.inf, np.inf)  # of y
+    exposure: int | None = None  # the user's column whose logarithm is a row's offset
 
     @property
     def family(self) -> Family:
         """The kind of response."""
-        if self.link not in FAMILIES:
-            raise ValueError(f"This model has the link {self.link!r}. Add it to FAMILIES again.")
-        return FAMILIES[self.link]
+        return family_of(self.link, self.exposure is not None)
 
     @property
     def equation(self) -> Equation:
@@ -115,10 +123,12 @@ class Predictor:
         )
         return replace(new, errors=np.sqrt(1 + CHOOSING * terms / len(errors)) * np.sort(errors))
 
-    def interval(self, design: Design, middle: Floats, level: float) -> tuple[Floats, Floats]:
+    def interval(
+        self, design: Design, middle: Floats, level: float, offset: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         """Return the ends of each row's interval around its prediction, in y's units."""
         unit, share = self.family.unit(self.y_centre, self.y_scale), (1 - level) / 2
-        sd = unit * self._sd(design, self.equation.predict(design.filled), False)
+        sd = unit * self._sd(design, self.equation.predict(design.filled, offset), False)
         below, above = error_quantile(-self.errors[::-1], share), error_quantile(self.errors, share)
         lower, upper = (middle.clip(*self.limits) + np.outer([-below, above], sd)).clip(
             *self.limits
@@ -160,15 +170,18 @@ def right_rows(fit: Fit, predictor: Predictor) -> tuple[Ints, Design]:
     return rows, predictor.design(fit.candidates.model, typed, cells)
 
 # %% ../../nbs/refined/15_predictor.ipynb #1f221776
-def make_predictor(fit: Fit, link: str, averaged: bool) -> Predictor:
+def make_predictor(fit: Fit, link: str, averaged: bool, exposure: int | None = None) -> Predictor:
     """Keep what predicting takes: of the average over all models, or of the sparse equation."""
-    work, candidates, rows, family = fit.work, fit.candidates, fit.now.rows, FAMILIES[link]
+    work, candidates, rows = fit.work, fit.candidates, fit.now.rows
+    family = family_of(link, exposure is not None)
     used, coef, covariance = _coefficients(fit, averaged)
     terms = candidates.basis.take(work.pool[used])
     basis, sizes, centre, plain = unpooled(terms, coef, work.centre[used])
     equation = sizes, float(work.level - centre @ sizes), centre, covariance[np.ix_(plain, plain)]
     noise = family.variances(fit.now)[0], fit.now.equation.fan
-    predictor = Predictor(basis, *equation, *noise, rows.centre, rows.scale, link)
+    predictor = Predictor(
+        basis, *equation, *noise, rows.centre, rows.scale, link, exposure=exposure
+    )
 
     own, (places, design) = own_parts(terms, coef, len(rows.y)), right_rows(fit, predictor)
     right = np.flatnonzero(_is_right(fit))

@@ -83,7 +83,7 @@ def weigh_states(
             w[sign * k] = weight = height * math.exp(weight) if weight > -HOPELESS else 0.0
             coef = (q + sign * ridge * sizes[k]) * inverse
             mass, first = mass + weight, first + weight * coef
-            second += weight * (coef * coef + noise * inverse)
+            second += weight * (coef * coef + noise * d * inverse)
     return mass, first, second
 
 # %% ../../nbs/refined/13_sampler.ipynb #90a75eac
@@ -237,7 +237,7 @@ def _scan(chain: Chain, room: float, least: float, draws: Floats, burn: int, out
             if kept:  # it takes the widest slab, and so is not shrunk
                 precision = s + chain.ridges[last] * d
                 new, inclusion, first = last, 1.0, q / precision
-                second = first * first + noise / precision
+                second = first * first + noise * d / precision
             else:
                 for k in range(last + 1):
                     counts[k] = chain.tally[chain.classes[j], k] - (k == abs(old))

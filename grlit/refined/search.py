@@ -72,11 +72,11 @@ def best_steps(values: Floats, sums: Floats, noise: float) -> list[Floats]:
 # %% ../../nbs/refined/terms/04_search.ipynb #05df9f18
 def find_details(candidates: Candidates, now: Weighed, columns: Ints) -> Polylines:
     """Offer bumps and steps to those of some columns along which the residuals are not noise."""
-    residual, counts = now.residual - np.average(now.residual, weights=now.weight), now.rows.counts
+    residual, counts = now.residual - np.average(now.residual, weights=now.weight), now.rows.draws
     scores, noise, found = now.weight * residual, score_variance(now.weight, residual, counts), {}
-    by_row = np.array([scores, now.weight, scores**2 / counts.clip(1e-300), counts])
+    by_row = np.array([scores, now.weight, scores**2 / counts, counts])
     for j in columns if counts.sum() >= LEAST_ROWS * min(RESOLUTIONS) else []:
-        right = (candidates.cells.proba[:, j] <= 0.5) & (counts > 0)
+        right = (candidates.cells.proba[:, j] <= 0.5) & (now.rows.counts > 0)
         values, place = np.unique(candidates.sheet.z[j, right].astype(float), return_inverse=True)
         sums = np.array([np.bincount(place, own) for own in by_row[:, right]], float)
         score, bumps = best_bumps(values, sums, noise)
@@ -107,6 +107,13 @@ class Plan:
     layout: Layout
     additive: bool = False
     pairs: bool = False
+    exposure: int | None = None  # the column whose logarithm is the rows' offset
+
+    def counted(self, rows: Rows, cells: Cells) -> Rows:
+        """Leave out the rows whose exposure is probably wrong."""
+        if self.exposure is None:
+            return rows
+        return replace(rows, counts=rows.counts * (cells.proba[:, self.exposure] <= 0.5))
 
     @property
     def generosity(self) -> float:

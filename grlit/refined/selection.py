@@ -24,20 +24,49 @@ PLAINLY = 2.0  # χ² above 2 log p, which the best of p unrelated columns seldo
 FIRST = 4.0  # and further above that for the first ones: one false mark spoils an empty model
 WEAKLY = 6.0  # the χ² of a correlation that is significant at about 1%
 
-# %% ../../nbs/refined/14_selection.ipynb #cc50f354
-def design_effects(work: Working) -> Floats:
-    """Return how many times the groups inflate the variance of each column's score."""
-    rows, effects, places = work.rows, np.ones(len(work.pool)), np.arange(len(work.pool))
+# %% ../../nbs/refined/14_selection.ipynb #14cebc90
+def plain_covariance(work: Working, places: Ints) -> Floats:
+    """Return some coefficients' covariance with even noise, under the widest slab."""
+    gram, widest = work.gram[np.ix_(places, places)], WIDEST**2 * work.gram[-1, -1] / work.n
+    ridge = work.noise / (widest + work.noise)
+    return work.noise * np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + ridge))
+
+# %% ../../nbs/refined/14_selection.ipynb #ef3455d6
+def left_out_scores(work: Working, places: Ints) -> Floats:
+    """Return the rows' scores, about as they would be if their unit had been left out of a fit."""
+    X, rows, weight = work.columns(places), work.rows, work.weight
+    bread = plain_covariance(work, places) / work.noise
+
+    def kept(X: Floats, weight: Floats) -> Floats:  # 1 less the leverage
+        return np.maximum(1 - weight * (np.vecdot(X @ bread, X) + 1 / work.weight.sum()), 0.1)
+
+    own = kept(X, weight / np.maximum(rows.draws, 1))
     if rows.groups is None:
+        return weight * work.residual / own
+    total = np.bincount(rows.groups, weight) + 1e-300
+    means = (
+        cluster_sums(np.column_stack([work.residual, X]) * weight[:, None], rows) / total[:, None]
+    )
+    between, shared = means[rows.groups, 0], kept(means[:, 1:], total)[rows.groups]
+    return weight * ((work.residual - between) / own + between / shared)
+
+
+def design_effects(work: Working) -> Floats:
+    """Return how many times the groups and the weights inflate the variance of each score."""
+    rows, effects, places = work.rows, np.ones(len(work.pool)), np.arange(len(work.pool))
+    if rows.groups is None and (rows.size == 1).all():
         return effects
+    left_out = left_out_scores(work, np.flatnonzero(work.coef))
     for part in blocks(len(places), len(work.weight)):
-        scores = work.columns(places[part]) * (work.weight * work.residual)[:, None]
-        grouped, single = (
-            cluster_sums(scores, rows),
-            cluster_sums(scores, replace(rows, groups=None)),
-        )
-        effects[part] = (grouped**2).sum(axis=0) / ((single**2).sum(axis=0) + 1e-300)
-    return np.maximum(effects, 1)
+        columns = work.columns(places[part])
+        squares = (columns * (work.weight * work.residual)[:, None]) ** 2
+        variance = (1 / rows.draws) @ squares
+        if rows.groups is not None:
+            grouped = cluster_sums(columns * left_out[:, None], rows)
+            variance = np.maximum(variance, np.sum(grouped**2, axis=0))
+        plain = (1 / (rows.draws * rows.size).clip(1e-300)) @ squares
+        np.divide(variance, plain, out=effects[part], where=plain > 0)
+    return effects
 
 # %% ../../nbs/refined/14_selection.ipynb #8b3399c1
 def unevenness(work: Working, places: Ints) -> Floats:
@@ -197,26 +226,23 @@ def choose_sources(
         places = np.append(places, np.argmax(averages.inclusion * (sources == source).any(axis=1)))
     return np.unique(places[support[sources[places]].all(axis=1)]), support[:-1]
 
-# %% ../../nbs/refined/14_selection.ipynb #e9492c97
-def plain_covariance(work: Working, places: Ints) -> Floats:
-    """Return some coefficients' covariance with even noise, under the widest slab."""
-    gram, widest = work.gram[np.ix_(places, places)], WIDEST**2 * work.gram[-1, -1] / work.n
-    ridge = work.noise / (widest + work.noise)
-    return work.noise * np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + ridge))
-
-
-def sandwich(work: Working, places: Ints) -> Floats:
-    """Return the factor for uneven noise and groups on the variance of some coefficients."""
+# %% ../../nbs/refined/14_selection.ipynb #21492281
+def sandwich(work: Working, places: Ints, effects: Floats) -> Floats:
+    """Return the factor on some coefficients' posterior variances, which allow for `effects`."""
     X, rows, weight = work.columns(places), work.rows, work.weight
     bread = plain_covariance(work, places) / work.noise
     root = np.linalg.cholesky((bread + bread.T) / 2)
     kept, axes = np.linalg.eigh(((X @ root).T * work.curvature) @ (X @ root))
     influence = X @ (root @ axes / np.clip(kept, LEAST_SLOPE, 1)) @ (root @ axes).T
-    leverage = np.einsum("ij,ij->i", X @ bread, X) * weight / np.maximum(rows.counts, 1)
-    scores = influence * (weight * work.residual / np.maximum(1 - leverage, 0.1))[:, None]
-    sums = cluster_sums(scores, rows)
-    robust = (sums**2).sum(axis=0) * len(sums) / max(len(sums) - 2, 1)  # for few groups
-    return np.maximum(robust / (work.noise * bread.diagonal()), 1)
+    sums = cluster_sums(influence * left_out_scores(work, places)[:, None], rows)
+    ratio = np.sum(sums**2, axis=0) / (work.noise * bread.diagonal() * effects)
+
+    shares = influence**2 * weight[:, None]
+    shares /= shares.sum(axis=0) + 1e-300
+    few_units = np.sum(cluster_sums(shares, rows) ** 2, axis=0)
+    few_events = work.noise * rows.size / (weight + 1e-300) @ shares**2
+    unsure = np.minimum(2 * (2 * few_units + few_events), 1)
+    return np.maximum(ratio, ratio + unsure * (np.minimum(1 / effects, 1) - ratio))
 
 # %% ../../nbs/refined/14_selection.ipynb #c77f0086
 AS_GOOD = 2 * math.log(20)  # χ²: a swap that is less than 20 times less likely fits about as well

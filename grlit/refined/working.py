@@ -65,7 +65,7 @@ class Working:
 def cluster_sums(scores: Floats, rows: Rows) -> Floats:
     """Return rows whose squares add up to the scores' variance: one for each independent unit."""
     if rows.groups is None:
-        return scores / np.sqrt(np.maximum(rows.counts, 1e-300))[:, None]
+        return scores / np.sqrt(rows.draws)[:, None]
     n = len(scores)
     return csr_array((np.ones(n), (rows.groups, np.arange(n)))) @ scores
 
