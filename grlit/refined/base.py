@@ -239,6 +239,7 @@ class CellwiseModel(ColumnSelector):
         self._repeats = rows.weights if are_repeats else 1.0 * (rows.weights > 0)
         self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
         warn_of_responses(self, fit)
+        self._sampling_error = fit.error
 
     def _read_rows(self, X: TableLike) -> Table:
         """Read new rows that are to be predicted."""

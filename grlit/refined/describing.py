@@ -20,11 +20,12 @@ from grlit.cells.report import MOVED
 from grlit.cells.sheet import HUGE
 from grlit.inputs.table import listing
 from grlit.refined.curves import Marks, running_on
-from grlit.refined.design import LINE, MARK, Terms
+from grlit.refined.design import DETAIL, LINE, MARK, PAIR, Terms
 from grlit.refined.family import telling_range
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import median
 from grlit.refined.predictor import Predictor
+from grlit.refined.sampler import PRECISION
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #fa7a5638
@@ -190,6 +191,13 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
         table = table.iloc[
             np.argsort(-table.probability.fillna(2).to_numpy(), kind="stable")[:most]
         ]
+    if model._sampling_error > PRECISION:
+        text += f" The sampler's probabilities are good only to {2 * model._sampling_error:.2f}."
+    if np.isin(model._predictor.basis.kinds, [DETAIL, PAIR]).any():
+        text += (
+            " A random search chose the pairs and details on offer, so the probability of a column"
+            " with a small share may change with random_state."
+        )
     if model._treatment is not None:
         adjusted = listing(model.adjusted_for_) if model.adjusted_for_ else "no other column"
         text += f" The treatment comes first, adjusted for {adjusted}."

@@ -238,14 +238,20 @@ class Glm(Family):
     def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
         """Return each row's working residual, and its information at a dispersion of 1."""
 
+    def credible(self, rows: Rows, fitted: Floats, noise: float) -> Floats | float:
+        """Return the share of each row's information that such a y can truly hold."""
+        return 1.0
+
     def _weights(
         self, design: Design, rows: Rows, fitted: Floats, coef: Floats
     ) -> tuple[Floats, Floats, float]:
         """Return the working residuals, the weights, and the dispersion."""
         trust = rows.counts * (1 - rows.doubt)
-        residual, information = self.working(rows.y, fitted.clip(-FARTHEST_FIT, FARTHEST_FIT))
+        fitted = fitted.clip(-FARTHEST_FIT, FARTHEST_FIT)
+        residual, information = self.working(rows.y, fitted)
         pearson = trust @ (information * residual**2) / max(trust.sum() - len(coef) - 1, 1)
         noise = self.noise or max(float(pearson), LEAST_NOISE)
+        information = information * self.credible(rows, fitted, noise)
         weight = (trust + 1e-12 * rows.counts) / (noise / information + design.repairs(coef))
         return residual, weight, noise
 
@@ -358,6 +364,13 @@ class Amount(Glm):
         mean = self.mean(fitted)
         blend = (2 - self.power) * mean + (self.power - 1) * y
         return (y - mean) / blend, blend * mean ** (1 - self.power)
+
+    def credible(self, rows: Rows, fitted: Floats, noise: float) -> Floats | float:
+        """Allow for the least variance that a whole number with a mean below 1 can have."""
+        if (rows.typed != np.rint(rows.typed))[rows.counts > 0].any():
+            return 1.0
+        relative = noise * self.mean(fitted) ** (self.power - 2)  # the variance over m²
+        return relative / np.maximum(relative, self.mean(-fitted - rows.centre) - 1)
 
     def possible(self, y: Floats) -> Bools:
         """Rule out negative amounts too."""

@@ -38,6 +38,7 @@ from grlit.runtime.notices import report
 # %% ../../nbs/refined/01_fitting.ipynb #bb99b175
 STEPS_WITH_Y = 2  # the last steps of the cells' EM use y
 ROUGH_SCANS, FINAL_SCANS = 30, 400  # the first only moves the equation; the last sets the answer
+MOST_SCANS = 4000  # for that, if its probabilities are slow to settle
 
 
 def fit_regression(
@@ -135,12 +136,12 @@ class Regression:
         design = self.candidates.design(equation.active)
         return self.family.weigh(design, self.rows, equation, self.candidates.n_jobs)
 
-    def average(self, now: Weighed, scans: int) -> tuple[Working, Averages]:
+    def average(self, now: Weighed, scans: int, most: int = 0) -> tuple[Working, Averages]:
         """Average over the models near a fit."""
         work = linearise(self.candidates, now, self.factors == 0)
         topics = self.sources[:, 0] * (self.plan.layout.width + 1) + self.sources[:, 1]
         prior = self.factors, topics, self.plan.generosity
-        return work, average(self.candidates, work, *prior, scans, self.rng)
+        return work, average(self.candidates, work, *prior, scans, self.rng, most)
 
     def round(self, equation: Equation, last: bool = False, readmit: bool = False) -> Equation:
         """Fit an equation, choose its columns afresh, and fit those."""
@@ -222,6 +223,7 @@ class Fit:
     sources: Ints  # the two of the user's columns that each place of the pool belongs to
     places: Ints  # the selected columns' places in the pool
     inclusion: Floats  # the probability that each source matters
+    error: float  # the largest Monte Carlo standard error of those
     support: Bools
 
     def judged_cells(self) -> Cells:
@@ -238,24 +240,29 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
     """Average over the models near an equation, and select among the user's columns."""
     report("selecting columns")
     plan, sources, source = problem.plan, problem.sources, problem.sources[:, 0]
-    work, averages = problem.average(problem.weigh(problem.fit(equation)), FINAL_SCANS)
-    inclusion = source_inclusion(sources, work, averages, plan.layout.width)
-    places, support = choose_sources(work, averages, sources[work.pool], inclusion, fdr)
+    inclusion, whole = np.zeros(plan.layout.width), np.zeros(plan.layout.width, bool)
+    has_levels = (np.bincount(source.clip(0), minlength=len(whole)) > 1) & (not plan.additive)
+    while True:
+        now = problem.weigh(problem.fit(equation))
+        work, averages = problem.average(now, FINAL_SCANS, MOST_SCANS)
+        found = source_inclusion(sources, work, averages, len(whole))
+        inclusion = np.where(whole, inclusion, found)
+        places, support = choose_sources(work, averages, sources[work.pool], inclusion, fdr)
+        equation = project(work, averages, places)
+        if not (support & has_levels & ~whole).any():
+            break
+        whole |= support & has_levels
+        problem = replace(problem, sure=tuple(np.flatnonzero(whole[source])))
+        active, coef = np.union1d(equation.active, problem.sure), np.zeros(len(source))
+        coef[equation.active] = equation.coef
+        equation = replace(work.equation, active=active, coef=coef[active])
 
-    levels = np.zeros(0, int)
-    if not plan.additive:
-        levels = np.flatnonzero(support[source] & (np.bincount(source)[source] > 1))
-    active, coef = np.union1d(work.pool[places], levels), np.zeros(len(source))
-    coef[work.pool[places]] = project(work, averages, places).coef
-    equation = replace(work.equation, active=active, coef=coef[active])
-    released = problem.family.released(problem.candidates.design(active), problem.rows, equation)
-    if released or len(levels):
-        sure = work.pool[places][averages.inclusion[places] > SURE] if released else []
-        problem = replace(problem, sure=(*levels, *sure))
-        now = problem.weigh(released or problem.fit(equation))
-        work, averages = problem.average(now, FINAL_SCANS)
-        places = np.searchsorted(work.pool, active)
+    error, design = averages.error, problem.candidates.design(equation.active)
+    if released := problem.family.released(design, problem.rows, equation):
+        problem = replace(problem, sure=tuple(work.pool[averages.inclusion > SURE]))
+        work, averages = problem.average(problem.weigh(released), FINAL_SCANS)
+        places = np.searchsorted(work.pool, equation.active)
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
-    chosen = sources[work.pool], places, inclusion, support
+    chosen = sources[work.pool], places, inclusion, error, support
     return Fit(problem.candidates, now, learnt_from, work, averages, *chosen)

@@ -11,15 +11,17 @@ from functools import cached_property
 
 import numpy as np
 
-from grlit.arrays import Floats, Ints, Singles
+from grlit.arrays import Bools, Floats, Ints, Singles
 from grlit.cells.model import Cells
 from grlit.pickles.stored import record
 from grlit.refined.curves import scores_of
 from grlit.refined.design import (
+    CURVE,
     LEVEL,
     LINE,
     NO_COLUMN,
     PAIR,
+    POOLED,
     Basis,
     Candidates,
     Design,
@@ -108,24 +110,29 @@ def leading_sources(candidates: Candidates, now: Weighed, own: Ints) -> Ints:
     return np.argsort(-size[:-1], kind="stable")[: min(SEARCHED, np.count_nonzero(size[:-1]))]
 
 # %% ../../nbs/refined/terms/02_pairs.ipynb #66679c7c
-def make_factors(candidates: Candidates, now: Weighed, source: Ints) -> tuple[Terms, Floats]:
-    """Return the terms of the leading columns, and the weights that add those up to factors."""
+def make_factors(candidates: Candidates, now: Weighed, source: Ints) -> tuple[Terms, Floats, Bools]:
+    """Return the leading columns' terms, their weights in each factor, and the spline's factors."""
     basis, (first, second) = candidates.basis, candidates.basis.reads.T
     own = np.where((first == second) & (first != NO_COLUMN), source[first], NO_COLUMN)
     coef = np.bincount(now.equation.active, now.equation.coef, len(own))
     leading = np.isin(own, leading_sources(candidates, now, own))
-    used = np.flatnonzero(leading & ((coef != 0) | (basis.kinds == LEVEL)))
+    plain = np.isin(basis.kinds, [LEVEL, LINE, CURVE])
+    used = np.flatnonzero(leading & ((coef != 0) | plain))
     scores = scores_of(candidates.model.laws, np.unique(first[leading & (basis.kinds == LINE)]))
     parts = [part.basis if isinstance(part, Pooled) else part for part in basis.take(used).parts]
     effects = coef[used, None] * (own[used, None] == np.unique(own[leading & (coef != 0)]))
     effects = np.vstack([effects, np.zeros((len(scores.column), effects.shape[1]))])
-    alone = np.append(basis.kinds[used] == LEVEL, np.ones(len(scores.column), bool))
-    return Terms((*parts, scores)), np.hstack([np.eye(len(alone))[:, alone], effects])
+    bent = plain & np.isin(first, first[basis.kinds == CURVE])
+    alone = np.append((bent | (basis.kinds == LEVEL))[used], np.ones(len(scores.column), bool))
+    weights = np.hstack([np.eye(len(alone))[:, alone], effects])
+    is_spline = np.arange(weights.shape[1]) < 0
+    is_spline[: alone[: len(used)].sum()] = bent[used][alone[: len(used)]]
+    return Terms((*parts, scores)), weights, is_spline
 
 # %% ../../nbs/refined/terms/02_pairs.ipynb #9635803b
 def find_pairs(candidates: Candidates, now: Weighed, source: Ints) -> Pairs:
     """Offer the products that explain most of the residuals. `source` is the user's columns."""
-    inner, weights = make_factors(candidates, now, source)
+    inner, weights, is_spline = make_factors(candidates, now, source)
     share, F = now.weight / now.weight.sum(), candidates.design_of(inner).filled @ weights
     F, counts = F - (centre := share @ F), now.rows.counts
     scores = share * (now.residual - share @ now.residual)
@@ -134,8 +141,11 @@ def find_pairs(candidates: Candidates, now: Weighed, source: Ints) -> Pairs:
     least = 1e-9 * squares.sum() * np.outer(mean.diagonal(), mean.diagonal()) + 1e-300
     chi_squared = ((F.T * scores) @ F) ** 2 / np.maximum(variance, least)
 
-    own = source[inner.reads[np.argmax(weights != 0, axis=0), 0]] if weights.size else source[:0]
-    tried = np.argwhere(own[:, None] < own)
+    cell = inner.reads[np.argmax(weights != 0, axis=0), 0] if weights.size else source[:0]
+    kinds, read = candidates.kinds, candidates.basis.reads[:, 0]
+    many_valued = np.isin(cell, read[np.isin(kinds, [CURVE, POOLED])])
+    barred = np.outer(is_spline, many_valued)
+    tried = np.argwhere((source[cell, None] < source[cell]) & ~barred & ~barred.T)
     found = chi_squared[tuple(tried.T)]
     pairs = tried[
         np.sort(np.argsort(-found, kind="stable")[: min(OFFERED, np.sum(found > WEAKLY))])

@@ -264,7 +264,7 @@ def _scan(chain: Chain, room: float, least: float, draws: Floats, burn: int, out
         for j in range(p if scan >= burn else 0):
             out[j, 4] += chain.table[p, j] if state[j] else 0.0
 
-# %% ../../nbs/refined/13_sampler.ipynb #f7c48df4
+# %% ../../nbs/refined/13_sampler.ipynb #55b76b84
 @dataclass(frozen=True)
 class Averages:
     """Posterior means over all models, for each column."""
@@ -273,8 +273,20 @@ class Averages:
     mean: Floats
     var: Floats
     topic_inclusion: Floats  # of any column of the same topic
+    error: float = 0.0  # the largest Monte Carlo standard error among those
 
-# %% ../../nbs/refined/13_sampler.ipynb #33f80b54
+# %% ../../nbs/refined/13_sampler.ipynb #83e08ab6
+BATCH = 20  # scans between two looks at the sums
+PRECISION = 0.025  # a probability's standard error, so that it is good to about 0.05
+
+
+def sampling_error(sums: list[Floats]) -> float:
+    """Return the largest standard error of some means, from their running sums after each batch."""
+    ends = np.linspace(0, len(sums) - 1, 9).astype(int)
+    means = np.diff([sums[k] for k in ends], axis=0) / (BATCH * np.diff(ends))[:, None]
+    return float(means.std(axis=0, ddof=1).max() / math.sqrt(len(means)))
+
+# %% ../../nbs/refined/13_sampler.ipynb #450077de
 def sample(
     gram: Floats,
     prior: Prior,
@@ -289,6 +301,7 @@ def sample(
     topics: Ints,
     classes: Ints,
     least: float = 0.0,
+    most: int = 0,
 ) -> Averages:
     """Average over models by collapsed Gibbs sampling.
 
@@ -308,6 +321,8 @@ def sample(
         Numbers from 0: for columns that are reported as one, and for those that share a prior.
     least : float
         The residual sum of squares counts as at least this.
+    most : int
+        If this is above `scans`, go on up to so many, until each topic's probability is precise.
     """
     p, tally, out = len(start), prior.counts.copy(), np.zeros((len(start), 5))
     tally[:, 0] += np.bincount(classes, minlength=len(tally))
@@ -320,10 +335,15 @@ def sample(
         if pivots[j] > ALIASED * gram[j, j]:
             _move(chain, j, nearest if start[j] > 0 else -nearest)
     least = max(least, 1e-14 * gram[p, p], 1e-30)
-    for part in blocks(scans, 1, 100):  # between these, Python can hear Ctrl-C
-        draws = rng.random((part.stop - part.start, p + 3))
+    done, burn, error, sizes = 0, scans // 5, 0.0, np.bincount(topics)
+    sums = [np.zeros(len(sizes))]
+    while done < scans or (done < most and (error := sampling_error(sums)) > PRECISION):
+        draws = rng.random((min(5 * BATCH, max(scans, most) - done), p + 3))
         draws[:, p] = rng.chisquare(max(n - 1, 1), len(draws))
-        _scan(chain, float(room), least, draws, scans // 5 - part.start, out)
-    inclusion, first, second, any_in, mean = out.T / (scans - scans // 5)
-    by_topic = np.bincount(topics, any_in) / np.bincount(topics)
-    return Averages(inclusion, mean, np.maximum(second - first**2, 0), by_topic[topics])
+        for part in blocks(len(draws), 1, BATCH):  # between these, Python can hear Ctrl-C
+            _scan(chain, float(room), least, draws[part], burn - done, out)
+            if (done := done + part.stop - part.start) > burn:
+                sums.append(np.bincount(topics, out[:, 3]) / sizes)
+    inclusion, first, second, _, mean = out.T / (done - burn)
+    by_topic = sums[-1] / (done - burn)
+    return Averages(inclusion, mean, np.maximum(second - first**2, 0), by_topic[topics], error)

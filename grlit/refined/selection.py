@@ -102,6 +102,7 @@ def average(
     generosity: float,
     scans: int,
     rng: np.random.Generator,
+    most: int = 0,
 ) -> Averages:
     """Average over the models within the pool; `factors` are the design's penalty factors.
 
@@ -134,6 +135,7 @@ def average(
         topics=np.unique(topics[pool], return_inverse=True)[1],
         classes=classes[pool],
         least=least,
+        most=most,
     )
 
 # %% ../../nbs/refined/14_selection.ipynb #8ca0c594
