@@ -256,7 +256,6 @@ def upgrade(cls: type, state: State, found: int) -> State:
         table = as_table(pd.DataFrame(state["cell_proba_"]))
         kept = read_penalty_factor(state["penalty_factor"], table) == 0
         state |= {"_kept": kept, "_treatment": None, "_repeats": np.ones(len(X))}
-        state["_sampling_error"] = 0.0
     model = for_new_rows(state["_cells"], X, np.arange(len(X)), count)
     return state | {"_cells": replace(model, trend=old.get("trend", model.trend))}
 

@@ -54,7 +54,7 @@ from grlit.inputs.rows import (
     repeats,
 )
 from grlit.inputs.table import Table, as_frame, as_polars, listing
-from grlit.refined.describing import printed_report, warn_of_responses
+from grlit.refined.describing import printed_report, warn_of_responses, warn_of_sampling
 from grlit.refined.design import Design, add_up
 from grlit.refined.family import Family
 from grlit.refined.fitting import Fit, fit_regression
@@ -239,7 +239,7 @@ class CellwiseModel(ColumnSelector):
         self._repeats = rows.weights if are_repeats else 1.0 * (rows.weights > 0)
         self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
         warn_of_responses(self, fit)
-        self._sampling_error = fit.error
+        warn_of_sampling(fit)
 
     def _read_rows(self, X: TableLike) -> Table:
         """Read new rows that are to be predicted."""

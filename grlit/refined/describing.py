@@ -162,7 +162,18 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
             stacklevel=user_level(),
         )
 
-# %% ../../nbs/refined/machinery/02_describing.ipynb #745256c3
+# %% ../../nbs/refined/machinery/02_describing.ipynb #f507b06b
+def warn_of_sampling(fit: Fit) -> None:
+    """Say how good the probabilities are, if that is worse than was aimed for."""
+    if fit.error > 1.5 * PRECISION:  # the estimate of the error is itself that uncertain
+        warnings.warn(
+            f"Some columns' probabilities are good only to about {2 * fit.error:.1f}: several "
+            "different sets of columns fit alike, and the sampler passes slowly between them. "
+            "Compare the fits of a few values of random_state.",
+            stacklevel=user_level(),
+        )
+
+# %% ../../nbs/refined/machinery/02_describing.ipynb #ce309999
 def printed_report(model: Any, most: int = 15) -> dict[str, str]:
     """Return a fitted model's report, as plain text and as HTML."""
     table, (n, p) = model.summary(), np.shape(model.cell_proba_)
@@ -191,8 +202,6 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
         table = table.iloc[
             np.argsort(-table.probability.fillna(2).to_numpy(), kind="stable")[:most]
         ]
-    if model._sampling_error > PRECISION:
-        text += f" The sampler's probabilities are good only to {2 * model._sampling_error:.2f}."
     if np.isin(model._predictor.basis.kinds, [DETAIL, PAIR]).any():
         text += (
             " A random search chose the pairs and details on offer, so the probability of a column"

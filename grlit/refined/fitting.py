@@ -233,7 +233,8 @@ class Fit:
         return replace(self.candidates.cells, proba=proba)
 
 # %% ../../nbs/refined/01_fitting.ipynb #95f792ef
-SURE = 0.99  # a term of this probability loses nothing by being taken for granted
+CERTAIN = 0.99  # a term of this probability loses nothing by being taken for granted
+SEPARATED = 1.8  # times less information once the fit is released: the classes all but part (tuned)
 
 
 def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: float | None) -> Fit:
@@ -259,9 +260,11 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
 
     error, design = averages.error, problem.candidates.design(equation.active)
     if released := problem.family.released(design, problem.rows, equation):
-        problem = replace(problem, sure=tuple(work.pool[averages.inclusion > SURE]))
-        work, averages = problem.average(problem.weigh(released), FINAL_SCANS)
-        places = np.searchsorted(work.pool, equation.active)
+        now = problem.weigh(released)
+        if not plan.additive or (now.known_noise or 0) > SEPARATED * work.noise:
+            problem = replace(problem, sure=tuple(work.pool[averages.inclusion > CERTAIN]))
+            work, averages = problem.average(now, FINAL_SCANS)
+            places = np.searchsorted(work.pool, equation.active)
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
     chosen = sources[work.pool], places, inclusion, error, support
