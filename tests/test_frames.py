@@ -279,11 +279,11 @@ def test_rows_of_weight_zero_do_not_count_with_a_log_link(cls, table):
 
 def test_rounded_survey_weights_are_named(table):
     weights = np.random.default_rng(0).uniform(500, 3000, N).round()
-    with pytest.warns(UserWarning, match="count as repeats.*survey"):
-        RefinedGRALasso().fit(*table, sample_weight=weights)
-    with warnings.catch_warnings(action="error"):
-        model = RefinedGRALasso().fit(*table, sample_weight=weights / weights.sum())
-    assert model.selected_ == ["x0", "x1"]
+    with pytest.warns(UserWarning, match='count as repeats.*weight_type="sampling"'):
+        RefinedGRALassoClassifier().fit(table[0], table[1] > 0, sample_weight=weights)
+    for own in (weights, weights / weights.sum()):  # a continuous y cannot repeat by chance
+        with warnings.catch_warnings(action="error"):
+            assert RefinedGRALasso().fit(*table, sample_weight=own).selected_ == ["x0", "x1"]
 
 
 @pytest.mark.parametrize("cls", [AdditiveGRALasso, RefinedGRALasso])

@@ -287,7 +287,7 @@ def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
     weights, place = rows.weights[rows.place >= 0], rows.place[rows.place >= 0]
     counted, guessed = np.bincount(place, weights > 0) > 0, weight_type == "auto"
     if not are_relative(weights, weight_type):
-        counts = np.bincount(place, weights)
+        counts = np.bincount(place, weights).astype(float)
         is_repeated = guessed and counts.max() > 1
         if not (is_repeated and are_copies(X[rows.index[counted]], rows.typed[counted])):
             if guessed and weights.sum() > MANY_REPEATS * (kept := np.count_nonzero(weights)):
@@ -301,7 +301,7 @@ def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
         weights, place = counts, np.arange(len(counts))
     weights = weights / weights.max()
     weights = weights * weights.sum() / (weights @ weights)
-    counts, squares = np.bincount(place, weights), np.bincount(place, weights**2)
+    counts, squares = (np.bincount(place, own).astype(float) for own in (weights, weights**2))
     size = np.divide(squares, counts, out=np.ones(len(counts)), where=squares > 0)
     return replace(rows, counts=counts, size=size)
 

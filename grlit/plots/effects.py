@@ -362,6 +362,7 @@ def plot_prediction(
     ax.set_xlabel(f"effect on {scale}", **LITERAL)
     here, usual = (predictor.family.mean(own).item() for own in (fit, fit - effects.sum()))
     title = f"Probability of {what}" if hasattr(model, "classes_") else "Prediction"
+    title += " per unit of exposure" * (predictor.exposure is not None)
     title += f": {here:.4g}\n(an average row: {usual:.4g})"
     ax.set_title(title, fontsize="medium", **LITERAL)
     return ax

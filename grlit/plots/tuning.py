@@ -134,7 +134,8 @@ def plot_selection(
     Parameters
     ----------
     frequency : Series or array-like of shape (p,), or a fitted model
-        The result of `selection_frequency`, or a model that has `inclusion_proba_`.
+        The result of `selection_frequency`, or a model that has `inclusion_proba_`. A column that
+        was forced in gets no bar.
     ax : Axes, optional
         Where to draw; by default in a new figure.
     top : int or None, default 20
@@ -160,10 +161,10 @@ def plot_selection(
     """
     check_number("top", top, 1, integer=True, optional=True)
     check_number("threshold", threshold, 0, 1)
-    label = "selection frequency"
+    label, kept = "selection frequency", np.zeros(np.shape(frequency), bool)
     if isinstance(frequency, CellwiseModel):
         check_is_fitted(frequency)
-        frequency = pd.Series(frequency.inclusion_proba_, frequency._columns)
+        kept, frequency = frequency._kept, pd.Series(frequency.inclusion_proba_, frequency._columns)
         label = "probability that the column matters"
     if np.ndim(frequency) != 1:
         raise ValueError("frequency must be one share for each column: see selection_frequency.")
@@ -171,11 +172,14 @@ def plot_selection(
     shares = table.values[:, 0]
     if not (valid := (shares >= 0) & (shares <= 1)).all():
         raise ValueError(f"frequency must be from 0 to 1, but holds {listing(shares[~valid])}.")
-    order = np.argsort(-shares, kind="stable")[:top]
+    order = np.argsort(-shares - kept, kind="stable")[:top]
+    shares = np.where(kept, 0, shares)
     names, rows = order if table.index is None else table.index[order], np.arange(len(order))
 
     ax = axes_or_new(ax, (6.4, min(1 + 0.22 * len(rows), 100)))
     ax.barh(rows, shares[order], color=np.where(shares[order] >= threshold, BLUE, GREY))
+    for row in rows[kept[order]]:
+        ax.text(0.01, row, "forced in", va="center", style="italic")
     ax.axvline(threshold, color=BLACK, linestyle="--", linewidth=1)
     ax.set_yticks(rows, [str(name) for name in names], **LITERAL)
     ax.set(xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), xlabel=label)

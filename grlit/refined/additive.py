@@ -181,7 +181,9 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
     selected_ : list
         Their names, or their positions if X was an array.
     inclusion_proba_ : ndarray of shape (p,)
-        The probability that each column matters.
+        The probability that each column matters, given the pairs and details that a random search
+        has offered. Where there are any, that of a column with a small share can change by 0.5
+        with `random_state`.
     interactions_ : DataFrame
         The selected pairs: their ``first`` and ``second`` column, the ``probability`` that the pair
         matters, and its ``share`` of the explained variation.

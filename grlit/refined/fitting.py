@@ -96,6 +96,9 @@ def readmitted(now: Weighed) -> Weighed:
     return replace(now, weight=weight, curvature=weight, wrong=0 * now.wrong, known_noise=noise)
 
 # %% ../../nbs/refined/01_fitting.ipynb #a1452ddd
+RARE = 0.01  # a column's mean doubt: the least rates alone give a clean one up to 0.004
+
+
 @dataclass(frozen=True)
 class Regression:
     """The regression on one judgement of the cells."""
@@ -163,6 +166,18 @@ class Regression:
             return problem, equation
         return problem, problem.fit(equation, reshape=True)
 
+    def settled(self, equation: Equation) -> tuple["Regression", Singles]:
+        """Drop the unlisted doubts of the columns that have few, and return those too."""
+        old, now = self.candidates, self.weigh(equation)
+        slight = old.cells.proba.copy(order="K")
+        slight[:, now.design.terms] = now.proba
+        is_slight = slight <= 0.5
+        is_slight &= np.mean(slight * is_slight, axis=0) < RARE
+        cells = replace(old.cells, proba=old.cells.proba * ~is_slight)
+        old.make_room()
+        candidates = Candidates(old.model, old.basis, old.sheet, cells, old.n_jobs)
+        return replace(self, candidates=candidates), slight * is_slight
+
     def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
         """Search, and try the new terms: also on the responses that were set aside."""
         now = self.weigh(equation)
@@ -225,11 +240,13 @@ class Fit:
     inclusion: Floats  # the probability that each source matters
     error: float  # the largest Monte Carlo standard error of those
     support: Bools
+    slight: Singles | float  # the doubts that were dropped before the selection
 
     def judged_cells(self) -> Cells:
         """Return the cells as they are judged with y's help."""
         proba = self.candidates.cells.proba.copy(order="K")
         proba[:, self.now.design.terms] = self.now.proba
+        proba += self.slight
         return replace(self.candidates.cells, proba=proba)
 
 # %% ../../nbs/refined/01_fitting.ipynb #95f792ef
@@ -241,6 +258,7 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
     """Average over the models near an equation, and select among the user's columns."""
     report("selecting columns")
     plan, sources, source = problem.plan, problem.sources, problem.sources[:, 0]
+    problem, slight = (problem, 0.0) if plan.additive else problem.settled(equation)
     inclusion, whole = np.zeros(plan.layout.width), np.zeros(plan.layout.width, bool)
     has_levels = (np.bincount(source.clip(0), minlength=len(whole)) > 1) & (not plan.additive)
     while True:
@@ -267,5 +285,5 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
             places = np.searchsorted(work.pool, equation.active)
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
-    chosen = sources[work.pool], places, inclusion, error, support
+    chosen = sources[work.pool], places, inclusion, error, support, slight
     return Fit(problem.candidates, now, learnt_from, work, averages, *chosen)

@@ -288,7 +288,7 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     selected_ : list
         Their names, or their positions if X was an array.
     inclusion_proba_ : ndarray of shape (p,)
-        The probability that each column matters.
+        The probability that each column matters, to about 0.05; 1 if it was forced in.
     cell_proba_ : ndarray or DataFrame of shape (n, p)
         The probability that each training cell is wrong; 1 for a missing cell.
     cell_residuals_ : ndarray or DataFrame of shape (n, p)

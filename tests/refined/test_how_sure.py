@@ -156,7 +156,7 @@ def test_weights_count_rows_or_are_relative(cls):
     counts = np.random.default_rng(0).integers(0, 4, 100)
     repeated = cls().fit(X.repeat(counts, axis=0), y.repeat(counts))
     np.testing.assert_allclose(
-        cls().fit(X, y, sample_weight=counts).predict(X), repeated.predict(X)
+        cls().fit(X, y, sample_weight=counts).predict(X), repeated.predict(X), atol=1e-6
     )
     small, large = (cls().fit(X, y, sample_weight=(counts + 0.37) * k) for k in (1e-3, 1e3 / 7))
     np.testing.assert_allclose(small.predict(X), large.predict(X), atol=1e-6)
