@@ -20,11 +20,12 @@ from grlit.cells.report import MOVED
 from grlit.cells.sheet import HUGE
 from grlit.inputs.table import listing
 from grlit.refined.curves import Marks, running_on
-from grlit.refined.design import LINE, MARK, Terms
+from grlit.refined.design import DETAIL, LINE, MARK, PAIR, Terms
 from grlit.refined.family import telling_range
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import median
 from grlit.refined.predictor import Predictor
+from grlit.refined.sampler import PRECISION
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #fa7a5638
@@ -161,7 +162,18 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
             stacklevel=user_level(),
         )
 
-# %% ../../nbs/refined/machinery/02_describing.ipynb #745256c3
+# %% ../../nbs/refined/machinery/02_describing.ipynb #f507b06b
+def warn_of_sampling(fit: Fit) -> None:
+    """Say how good the probabilities are, if that is worse than was aimed for."""
+    if fit.error > 1.5 * PRECISION:  # the estimate of the error is itself that uncertain
+        warnings.warn(
+            f"Some columns' probabilities are good only to about {2 * fit.error:.1f}: several "
+            "different sets of columns fit alike, and the sampler passes slowly between them. "
+            "Compare the fits of a few values of random_state.",
+            stacklevel=user_level(),
+        )
+
+# %% ../../nbs/refined/machinery/02_describing.ipynb #ce309999
 def printed_report(model: Any, most: int = 15) -> dict[str, str]:
     """Return a fitted model's report, as plain text and as HTML."""
     table, (n, p) = model.summary(), np.shape(model.cell_proba_)
@@ -187,9 +199,21 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
         text += " by over two standard errors: see as_typed."
     if len(table) > most:
         text += f" These are the {most} most probable columns; summary() has all."
-        table = table.nlargest(most, "probability")
-    table = table.drop(columns=["estimate", "std_error"], errors="ignore")
-    table = table.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell)
+        table = table.iloc[
+            np.argsort(-table.probability.fillna(2).to_numpy(), kind="stable")[:most]
+        ]
+    if np.isin(model._predictor.basis.kinds, [DETAIL, PAIR]).any():
+        text += (
+            " A random search chose the pairs and details on offer, so the probability of a column"
+            " with a small share may change with random_state."
+        )
+    if model._treatment is not None:
+        adjusted = listing(model.adjusted_for_) if model.adjusted_for_ else "no other column"
+        text += f" The treatment comes first, adjusted for {adjusted}."
+    table = table.drop(columns=["coef", "std_error"], errors="ignore")
+    table = table.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell).replace(
+        "nan", ""
+    )
     page = f"<p>{escape(text)}</p>{table.to_html(border=0) if len(table) else ''}"
     return {
         "text/plain": f"{text}\n{table.to_string()}" if len(table) else text,

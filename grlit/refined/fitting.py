@@ -18,7 +18,7 @@ from grlit.cells.knowledge import Knowledge
 from grlit.cells.learning import Learner, learning_rows
 from grlit.cells.model import Cells
 from grlit.inputs.rows import Rows
-from grlit.refined.design import NO_COLUMN, POOLED, Candidates, Equation, Terms
+from grlit.refined.design import LEVEL, LINE, NO_COLUMN, POOLED, Candidates, Equation, Terms
 from grlit.refined.family import Family, Weighed, review, score_variance
 from grlit.refined.mixture import HUBER
 from grlit.refined.pooled import on_all_rows
@@ -38,6 +38,7 @@ from grlit.runtime.notices import report
 # %% ../../nbs/refined/01_fitting.ipynb #bb99b175
 STEPS_WITH_Y = 2  # the last steps of the cells' EM use y
 ROUGH_SCANS, FINAL_SCANS = 30, 400  # the first only moves the equation; the last sets the answer
+MOST_SCANS = 4000  # for that, if its probabilities are slow to settle
 
 
 def fit_regression(
@@ -63,6 +64,7 @@ def fit_regression(
 
     learner = Learner(X, sample, known, n_jobs)  # 1. cells
     learner.learn(leave=STEPS_WITH_Y if family.judges_cells else 0)
+    sample = plan.counted(sample, learner.cells)
 
     problem = offering(plan.first(learner.model, learner.sheet, learner.cells, n_jobs))  # 2. start
     starts = family.starts(problem.candidates, sample, problem.kept, folds(sample))
@@ -94,6 +96,9 @@ def readmitted(now: Weighed) -> Weighed:
     return replace(now, weight=weight, curvature=weight, wrong=0 * now.wrong, known_noise=noise)
 
 # %% ../../nbs/refined/01_fitting.ipynb #a1452ddd
+RARE = 0.01  # a column's mean doubt: the least rates alone give a clean one up to 0.004
+
+
 @dataclass(frozen=True)
 class Regression:
     """The regression on one judgement of the cells."""
@@ -103,11 +108,16 @@ class Regression:
     rows: Rows
     plan: Plan
     rng: np.random.Generator
+    sure: tuple[int, ...] = ()  # columns of the design that have earned a factor of 0
 
     @cached_property
     def factors(self) -> Floats:
         """The penalty factor of each column of the design."""
-        return np.append(self.plan.factors, 1)[self.candidates.basis.reads[:, 0]]
+        basis = self.candidates.basis
+        factors = np.append(self.plan.factors, 1)[basis.reads].max(axis=1)
+        factors[(factors == 0) & ~np.isin(basis.kinds, [LINE, LEVEL, POOLED])] = 1
+        factors[list(self.sure)] = 0
+        return factors
 
     @property
     def kept(self) -> Ints:
@@ -129,12 +139,12 @@ class Regression:
         design = self.candidates.design(equation.active)
         return self.family.weigh(design, self.rows, equation, self.candidates.n_jobs)
 
-    def average(self, now: Weighed, scans: int) -> tuple[Working, Averages]:
+    def average(self, now: Weighed, scans: int, most: int = 0) -> tuple[Working, Averages]:
         """Average over the models near a fit."""
         work = linearise(self.candidates, now, self.factors == 0)
         topics = self.sources[:, 0] * (self.plan.layout.width + 1) + self.sources[:, 1]
         prior = self.factors, topics, self.plan.generosity
-        return work, average(self.candidates, work, *prior, scans, self.rng)
+        return work, average(self.candidates, work, *prior, scans, self.rng, most)
 
     def round(self, equation: Equation, last: bool = False, readmit: bool = False) -> Equation:
         """Fit an equation, choose its columns afresh, and fit those."""
@@ -155,6 +165,18 @@ class Regression:
         if not np.any((now.wrong > 0.5) & (rows.doubt == 0)):
             return problem, equation
         return problem, problem.fit(equation, reshape=True)
+
+    def settled(self, equation: Equation) -> tuple["Regression", Singles]:
+        """Drop the unlisted doubts of the columns that have few, and return those too."""
+        old, now = self.candidates, self.weigh(equation)
+        slight = old.cells.proba.copy(order="K")
+        slight[:, now.design.terms] = now.proba
+        is_slight = slight <= 0.5
+        is_slight &= np.mean(slight * is_slight, axis=0) < RARE
+        cells = replace(old.cells, proba=old.cells.proba * ~is_slight)
+        old.make_room()
+        candidates = Candidates(old.model, old.basis, old.sheet, cells, old.n_jobs)
+        return replace(self, candidates=candidates), slight * is_slight
 
     def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
         """Search, and try the new terms: also on the responses that were set aside."""
@@ -196,7 +218,7 @@ def on_whole_table(
     doubt[places], trusted[places] = problem.rows.doubt, problem.rows.trusted
     done = len(places) == np.count_nonzero(rows.counts)  # the others have no weight
     rows = replace(rows, doubt=doubt * (rows.counts > 0), trusted=trusted, reviewed=done)
-    problem = replace(problem, candidates=whole, rows=rows)
+    problem = replace(problem, candidates=whole, rows=problem.plan.counted(rows, cells))
     if done:
         return problem, equation
     for _ in range(2 if POOLED in whole.kinds else 0):  # the second with the noise of the first
@@ -216,33 +238,52 @@ class Fit:
     sources: Ints  # the two of the user's columns that each place of the pool belongs to
     places: Ints  # the selected columns' places in the pool
     inclusion: Floats  # the probability that each source matters
+    error: float  # the largest Monte Carlo standard error of those
     support: Bools
+    slight: Singles | float  # the doubts that were dropped before the selection
 
     def judged_cells(self) -> Cells:
         """Return the cells as they are judged with y's help."""
         proba = self.candidates.cells.proba.copy(order="K")
         proba[:, self.now.design.terms] = self.now.proba
+        proba += self.slight
         return replace(self.candidates.cells, proba=proba)
 
 # %% ../../nbs/refined/01_fitting.ipynb #95f792ef
+CERTAIN = 0.99  # a term of this probability loses nothing by being taken for granted
+SEPARATED = 1.8  # times less information once the fit is released: the classes all but part (tuned)
+
+
 def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: float | None) -> Fit:
     """Average over the models near an equation, and select among the user's columns."""
     report("selecting columns")
     plan, sources, source = problem.plan, problem.sources, problem.sources[:, 0]
-    work, averages = problem.average(problem.weigh(problem.fit(equation)), FINAL_SCANS)
-    inclusion = source_inclusion(sources, work, averages, plan.layout.width)
-    places, support = choose_sources(work, averages, sources[work.pool], inclusion, fdr)
-    if not plan.additive and (levels := support[source] & (np.bincount(source)[source] > 1)).any():
-        factors = plan.factors.copy()
-        factors[problem.candidates.basis.columns[levels]] = 0
-        problem = replace(problem, plan=replace(plan, factors=factors))
-        active = np.union1d(work.pool[places], np.flatnonzero(levels))
-        coef = np.zeros(len(source))
-        coef[work.pool[places]] = project(work, averages, places).coef
+    problem, slight = (problem, 0.0) if plan.additive else problem.settled(equation)
+    inclusion, whole = np.zeros(plan.layout.width), np.zeros(plan.layout.width, bool)
+    has_levels = (np.bincount(source.clip(0), minlength=len(whole)) > 1) & (not plan.additive)
+    while True:
+        now = problem.weigh(problem.fit(equation))
+        work, averages = problem.average(now, FINAL_SCANS, MOST_SCANS)
+        found = source_inclusion(sources, work, averages, len(whole))
+        inclusion = np.where(whole, inclusion, found)
+        places, support = choose_sources(work, averages, sources[work.pool], inclusion, fdr)
+        equation = project(work, averages, places)
+        if not (support & has_levels & ~whole).any():
+            break
+        whole |= support & has_levels
+        problem = replace(problem, sure=tuple(np.flatnonzero(whole[source])))
+        active, coef = np.union1d(equation.active, problem.sure), np.zeros(len(source))
+        coef[equation.active] = equation.coef
         equation = replace(work.equation, active=active, coef=coef[active])
-        work, averages = problem.average(problem.weigh(problem.fit(equation)), FINAL_SCANS)
-        places = np.searchsorted(work.pool, active)
+
+    error, design = averages.error, problem.candidates.design(equation.active)
+    if released := problem.family.released(design, problem.rows, equation):
+        now = problem.weigh(released)
+        if not plan.additive or (now.known_noise or 0) > SEPARATED * work.noise:
+            problem = replace(problem, sure=tuple(work.pool[averages.inclusion > CERTAIN]))
+            work, averages = problem.average(now, FINAL_SCANS)
+            places = np.searchsorted(work.pool, equation.active)
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
-    chosen = sources[work.pool], places, inclusion, support
+    chosen = sources[work.pool], places, inclusion, error, support, slight
     return Fit(problem.candidates, now, learnt_from, work, averages, *chosen)
