@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['GRALasso', 'RefinedGRALasso', 'AdditiveGRALasso', 'RefinedGRALassoClassifier', 'AdditiveGRALassoClassifier',
-           'CellCleaner', 'GRScreen', 'DDC', 'selection_frequency', 'normal_scores', 'gr_corr', 'gr_cov', 'robust_corr',
-           'qn', 'pn', 'mad']
+           'RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival', 'CellCleaner', 'GRScreen', 'DDC',
+           'selection_frequency', 'normal_scores', 'gr_corr', 'gr_cov', 'robust_corr', 'qn', 'pn', 'mad']
 
 # %% ../nbs/support/00_index.ipynb #455c551d
 from .cells.cleaner import CellCleaner
@@ -22,9 +22,11 @@ from .pickles.migration import open_older_pickles
 from .pickles.stored import publish
 from .refined.additive import AdditiveGRALasso, AdditiveGRALassoClassifier
 from .refined.linear import RefinedGRALasso, RefinedGRALassoClassifier
+from .refined.survival import AdditiveGRALassoSurvival, RefinedGRALassoSurvival
 
 publish("grlit", GRALasso, GRScreen, DDC, CellCleaner, RefinedGRALasso, AdditiveGRALasso)
 publish("grlit", RefinedGRALassoClassifier, AdditiveGRALassoClassifier)
+publish("grlit", RefinedGRALassoSurvival, AdditiveGRALassoSurvival)
 open_older_pickles()
 
 __version__ = "0.5.0"
@@ -34,6 +36,8 @@ _all_ = [
     AdditiveGRALasso,
     RefinedGRALassoClassifier,
     AdditiveGRALassoClassifier,
+    RefinedGRALassoSurvival,
+    AdditiveGRALassoSurvival,
     CellCleaner,
     GRScreen,
     DDC,

@@ -248,13 +248,14 @@ def with_responses(estimator: Any, listed: pd.DataFrame, threshold: float) -> pd
     if not len(rows := np.flatnonzero(np.asarray(estimator.row_proba_) > threshold)):
         return listed
     proba = pd.Series(estimator.row_proba_).iloc[rows]
-    y, fitted = estimator._y[rows], estimator._fitted[rows]
+    y = estimator._y[rows]
+    fitted, given = np.full(len(y), np.nan), ["far from all other times"] * len(y)
+    if not estimator._predictor.family.censored:
+        fitted, limits = estimator._fitted[rows], estimator._predictor.limits
+        ends = (fitted[:, None] + estimator.scale_ * np.array([-2, 2])).clip(*limits)
+        given = [f"given its row: {range_text(*own)}" for own in ends.tolist()]
     why = np.where(y > fitted, "too high for its row", "too low for its row")
     why = np.where(np.isinf(y), "infinite", np.where(is_among(y, CODES), "code for unknown", why))
-    ends = (fitted[:, None] + estimator.scale_ * np.array([-2, 2])).clip(
-        *estimator._predictor.limits
-    )
-    given = [f"given its row: {range_text(*own)}" for own in ends.tolist()]
     cells = [proba.index.to_flat_index(), [estimator._y_name] * len(y), y, fitted, proba.to_numpy()]
     more = pd.DataFrame(dict(zip(listed, [*cells, why.tolist(), given], strict=True)))
     both = pd.concat([listed, more] if len(listed) else [more])

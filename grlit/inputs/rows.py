@@ -50,10 +50,21 @@ def check_paired(table: Table, other: Any, length: int, name: str) -> None:
     warnings.warn(f"{message} They are paired by position.", stacklevel=user_level())
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #4abb46c8
+def refuse_times(y: TableLike) -> None:
+    """Name the survival models to a user whose y looks like times and events."""
+    is_structured = getattr(getattr(y, "dtype", None), "names", None) is not None
+    if (len(y.dtype.names) == 2) if is_structured else getattr(y, "shape", ())[1:] == (2,):
+        raise ValueError(
+            "y must be one column, but has two. For a censored time and its event, use "
+            "RefinedGRALassoSurvival or AdditiveGRALassoSurvival."
+        )
+
+
 def read_response(table: Table, y: TableLike) -> tuple[Floats, Ints]:
     """Return y without the wholly empty rows, and the positions of the rows that remain."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    refuse_times(y)
     response = as_table(y, "y", allow_vector=True)
     if response.values.shape[1] != 1:
         raise ValueError(f"y must be one column, but has shape {response.values.shape}.")
@@ -109,6 +120,7 @@ def check_training(estimator: Any, X: TableLike, y: TableLike, min_rows: int = 3
 # %% ../../nbs/support/inputs/05_rows.ipynb #5586e45c
 def read_labels(y: TableLike, owner: str) -> tuple[Any, TableLike]:
     """Return the two classes in order, and y with 0 and 1 in their place; gaps stay gaps."""
+    refuse_times(y)
     labels = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
     if labels.ndim not in (1, 2) or labels.size != len(labels):
         raise ValueError(f"y must be one column, but has shape {labels.shape}.")

@@ -163,12 +163,16 @@ def _is_shown(tick: float, ax: Axes) -> bool:
     return f"{tick:.0e}"[0] in "25" and bool(np.ptp(np.log10(ax.get_ylim())) < 3)
 
 
+def _outcome(model: Any) -> Any:
+    """Return the name of y, or the class whose odds are fitted."""
+    return model.classes_[1] if hasattr(model, "classes_") else model._y_name
+
+
 def _label_effect(ax: Axes, model: AdditiveTerms, named: bool) -> None:
     """Set the scale of the vertical axis, and name it if asked."""
     label = f"effect on {model._y_name}"
     if model._predictor.family.ratio:
-        classes = getattr(model, "classes_", None)
-        label = f"ratio of {model._y_name}" if classes is None else f"odds ratio of {classes[1]}"
+        label = model._predictor.family.ratio_name.format(_outcome(model))
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * _is_shown(x, ax))
@@ -205,13 +209,13 @@ def plot_effects(
     column's effect at a few values of the other.
 
     A suspect cell is a red cross at its suggested value. Rows
-    whose response is probably wrong are left out. With a log link, and for a classifier, the effect
-    is a ratio to the average row's mean or odds, and ticks along the bottom mark the rows,
+    whose response is probably wrong are left out. With a log link, and for a classifier or a
+    survival model, the effect is a ratio to the average row's mean, odds or hazard, and ticks along the bottom mark the rows,
     in the place of dots and crosses.
 
     Parameters
     ----------
-    model : AdditiveGRALasso or AdditiveGRALassoClassifier
+    model : AdditiveGRALasso, AdditiveGRALassoClassifier or AdditiveGRALassoSurvival
         A fitted model.
     ax : Axes or array of Axes, optional
         Where to draw, one for each column. By default a new figure, with one scale for all.
@@ -357,12 +361,9 @@ def plot_prediction(
     ax.axvline(0, color=BLACK, linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    what = model.classes_[1] if hasattr(model, "classes_") else model._y_name
-    scale = predictor.family.scale_name.format(what)
+    scale = predictor.family.scale_name.format(what := _outcome(model))
     ax.set_xlabel(f"effect on {scale}", **LITERAL)
     here, usual = (predictor.family.mean(own).item() for own in (fit, fit - effects.sum()))
-    title = f"Probability of {what}" if hasattr(model, "classes_") else "Prediction"
-    title += " per unit of exposure" * (predictor.exposure is not None)
-    title += f": {here:.4g}\n(an average row: {usual:.4g})"
+    title = f"{predictor.family.mean_name.format(what)}: {here:.4g}\n(an average row: {usual:.4g})"
     ax.set_title(title, fontsize="medium", **LITERAL)
     return ax

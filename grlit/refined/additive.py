@@ -125,7 +125,7 @@ class AdditiveTerms(CellwiseModel):
         }
         names = pd.DataFrame(self.cell_proba_, copy=False).columns[shown].tolist()
         summary = pd.DataFrame(table, pd.Index(names, name="column", tupleize_cols=False))
-        return summary.sort_values("share", ascending=False, kind="stable")
+        return self._with_checks(summary.sort_values("share", ascending=False, kind="stable"))
 
 # %% ../../nbs/refined/05_additive.ipynb #d142426e
 class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):

@@ -108,6 +108,14 @@ class CellwiseModel(ColumnSelector):
         """Mark the responses that the user vouches for."""
         return rows
 
+    def _events(self) -> Floats:
+        """Return the number of events in each training row, if the family counts any."""
+        return self._y
+
+    def _with_checks(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add the response's own columns to a summary."""
+        return table
+
     def _folds(self, n: int) -> Any:
         return min(5, n)  # as for the one estimator that has `cv`
 
@@ -230,16 +238,21 @@ class CellwiseModel(ColumnSelector):
 
     def _fit_responses(self, fit: Fit) -> None:
         """Keep what the fit says of y, and of which columns matter to it."""
-        now, rows, family = fit.now, fit.now.rows, self._predictor.family
+        rows = fit.now.rows
         self.inclusion_proba_, self.n_iter_ = fit.inclusion, self._cells.steps
-        self.scale_ = family.unit(rows.centre, rows.scale) * math.sqrt(family.variances(now)[1])
-        self._y, wrong = rows.spread(rows.typed), rows.spread(now.wrong)
-        self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))
+        self._y, wrong = rows.spread(rows.typed), rows.spread(fit.now.wrong)
         are_repeats = not are_relative(rows.weights, self.weight_type) and (rows.size == 1).all()
         self._repeats = rows.weights if are_repeats else 1.0 * (rows.weights > 0)
         self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
-        warn_of_responses(self, fit)
+        self._fit_outcome(fit)
         warn_of_sampling(fit)
+
+    def _fit_outcome(self, fit: Fit) -> None:
+        """Keep the mean of each y and the noise about it, and say what became of the responses."""
+        now, rows, family = fit.now, fit.now.rows, self._predictor.family
+        self.scale_ = family.unit(rows.centre, rows.scale) * math.sqrt(family.variances(now)[1])
+        self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))
+        warn_of_responses(self, fit)
 
     def _read_rows(self, X: TableLike) -> Table:
         """Read new rows that are to be predicted."""
@@ -353,9 +366,8 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
     trust_y: bool
 
     def _read_response(self, y: TableLike) -> tuple[str, TableLike, dict[str, Any]]:
-        check_choice(
-            "link", self.link, [link for link in FAMILIES if not FAMILIES[link].classifies]
-        )
+        links = [link for link, own in FAMILIES.items() if not (own.classifies or own.censored)]
+        check_choice("link", self.link, links)
         return self.link, y, {}
 
     def _with_trust(self, rows: Rows) -> Rows:

@@ -184,6 +184,9 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
     if model._predictor.family.classifies:
         text += f", for the odds of {listing(model.classes_[1:])}. "
         text += f"Probably wrong: {cells:,} of the cells; see outliers()."
+    elif model._predictor.family.censored:
+        text += f", with {model._event.sum():,} events. Probably wrong: {cells:,} of the cells and "
+        text += f"{np.sum(model.row_proba_ > 0.5):,} of the times; see outliers(response=True)."
     else:
         text += (
             f"; the noise has SD {model.scale_:.3g}. Probably wrong: {cells:,} of the cells and "

@@ -58,9 +58,12 @@ class Family(ABC):
 
     judges_cells = False  # whether `weigh` lets y change the probabilities of the cells
     classifies = False  # whether y holds labels, and so is for the classifiers only
+    censored = False  # whether it holds times and events, and so is for the survival models only
     exponential = False  # whether the mean grows so with the fit: then no line may run on far
     scale_name = "{}"  # what the fit is, with the name of y in its place
     ratio: str | None = None  # what the exponential of a coefficient is called, if it has a name
+    ratio_name = "ratio of {}"  # the same on an axis
+    mean_name = "Prediction"  # what `mean` returns
     per_exposure: "Family | None" = None  # the family for such a y over a known exposure
     counts_events = False  # whether the sum of y is a number of events
 
@@ -111,6 +114,14 @@ class Family(ABC):
     def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
         """Return what to add to the final fit, which `fitted` computes, to get the right total."""
         return 0.0
+
+    def baseline(self, fitted: Callable[[], Floats], rows: Rows, var: Floats) -> Floats | None:
+        """Return whatever else a prediction needs; `var` is the variance of each row's repairs."""
+        return None
+
+    def own_variances(self, now: Weighed, X: Floats, ridge: float) -> Floats | None:
+        """Return the variances of some columns' coefficients, if the weights cannot give them."""
+        return None
 
     @abstractmethod
     def classical(self, X: Floats, rows: Rows) -> Floats:
@@ -211,6 +222,13 @@ LONGEST_STEP = 2.0  # of one row's fit: the quadratic is a poor guide further ou
 PRIOR_SD = 0.6  # of a coefficient while columns are chosen (tuned on the development frames)
 FARTHEST_FIT = 30.0  # on the scale of the link; no weight underflows within this
 
+
+def prior_precision(scores: Floats, rows: Rows, coef: Floats, tail: float) -> Floats:
+    """Return the ridge on each coefficient, whose prior variance grows by `tail` × β²."""
+    squares = scores**2 / rows.draws + 1e-300
+    precision: Floats = squares.sum() / np.sum(squares / rows.size) / (PRIOR_SD**2 + tail * coef**2)
+    return precision
+
 # %% ../../nbs/refined/10_family.ipynb #2db31a50
 def least_squares(
     X: Floats, y: Floats, weight: Floats, extra: Floats | float = 0.0
@@ -266,13 +284,11 @@ class Glm(Family):
         return self._reweighted(design, rows, start, tail=0.5)
 
     def _reweighted(self, design: Design, rows: Rows, start: Equation, tail: float) -> Equation:
-        """Fit by iteratively reweighted least squares; a prior's variance grows by `tail` × β²."""
+        """Fit by iteratively reweighted least squares."""
         X, fitted, coef = design.filled, self.guess(rows.y), 0 * start.coef
         for _ in range(ITERATIONS):
             residual, weight, noise = self._weights(design, rows, fitted, coef)
-            squares = (weight * residual) ** 2 / rows.draws + 1e-300
-            prior = PRIOR_SD**2 + tail * coef**2
-            ridge = np.diag(squares.sum() / np.sum(squares / rows.size) / prior)
+            ridge = np.diag(prior_precision(weight * residual, rows, coef, tail))
             coef, intercept = least_squares(X, fitted + residual - rows.offset, weight, ridge)
             equation = replace(start, coef=coef, intercept=intercept, noise=noise)
             step = equation.predict(X, rows.offset) - fitted
@@ -326,7 +342,9 @@ class YesOrNo(Glm):
     noise = 1.0
     classifies = counts_events = True
     scale_name = "the log odds of {}"
+    mean_name = "Probability of {}"
     ratio = "odds_ratio"
+    ratio_name = "odds ratio of {}"
 
     def mean(self, fitted: Floats) -> Floats:
         """Return the probability m of a 1."""
@@ -411,6 +429,7 @@ class Rate(Amount):
     power = 1.0
     counts_events = True
     scale_name = "the log rate of {}"
+    mean_name = "Prediction per unit of exposure"
 
 
 Amount.per_exposure = Rate()

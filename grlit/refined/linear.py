@@ -26,7 +26,13 @@ from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegres
 from grlit.refined.design import Design, Equation
 from grlit.refined.fitting import Fit
 from grlit.refined.search import Plan
-from grlit.refined.selection import alternatives, design_effects, sandwich
+from grlit.refined.selection import (
+    alternatives,
+    design_effects,
+    plain_covariance,
+    sandwich,
+    widest_ridge,
+)
 
 # %% ../../nbs/refined/03_linear.ipynb #7bd07b8f
 def term_columns(layout: Layout) -> Ints:
@@ -124,7 +130,12 @@ class LinearTerms(CellwiseModel):
         places, columns = fit.places[order], fit.candidates.basis.columns[work.pool]
         units = self._predictor.y_scale / (work.scale * self._cells.unit[columns])[places]
         effects = design_effects(work)
-        variance = fit.averages.var[places] * sandwich(work, places, effects[places])
+        ridge, family = widest_ridge(work) / work.noise, self._predictor.family
+        if (own := family.own_variances(fit.now, work.columns(places), ridge)) is None:
+            factor = sandwich(work, places, effects[places])
+        else:
+            factor = own / (effects[places] * plain_covariance(work, places).diagonal())
+        variance = fit.averages.var[places] * factor
         self._estimate, self._error = units * fit.averages.mean[places], units * np.sqrt(variance)
         self._freedom = max(work.n - len(places) - 1 if groups is None else groups.max(), 1.0)
         self._as_typed = self._classical(fit, columns[places])
@@ -148,7 +159,7 @@ class LinearTerms(CellwiseModel):
         has = np.where(np.isin(layout.source, layout.numeric), np.isfinite(values), values == 1)
         tally = {"rows": self._repeats @ has}
         if self._predictor.family.counts_events:
-            right = np.where(np.asarray(self.row_proba_) <= 0.5, self._y, 0)
+            right = np.where(np.asarray(self.row_proba_) <= 0.5, self._events(), 0)
             tally["events"] = (self._repeats * right) @ has
         return tally
 
@@ -176,14 +187,15 @@ class LinearTerms(CellwiseModel):
             - ``probability`` is that the column matters, and NaN if it was forced in.
               ``alternatives`` names the others that would fit about as well in its place.
             - With a log link, ``ratio``, ``ratio_lower`` and ``ratio_upper`` are the factor on the
-              mean for one unit more. A classifier has ``odds_ratio`` likewise.
+              mean for one unit more. A classifier has ``odds_ratio`` likewise, and a survival
+              model ``hazard_ratio``.
             - ``as_typed`` is the classical estimate for the same terms, with no cell or response
               doubted and nothing shrunk, on the rows that have no gap in them. It is NaN if there
               is none, as when the classes are separated.
             - With a treatment, or with every column, ``p_value`` tests each forced column against
               no effect. A selected column has none, since the same data chose it.
             - With every column, ``rows`` counts those that have the number or the level. A
-              classifier and a rate also count their ``events``.
+              classifier, a rate and a survival model also count their ``events``.
 
             The levels of a selected category are not shrunk: their estimates and intervals take
             its selection as given, and their ``probability`` is that of the whole category.
@@ -218,7 +230,7 @@ class LinearTerms(CellwiseModel):
             shown = np.flatnonzero(source != self._predictor.exposure)
         shown = shown[np.lexsort([source[shown], source[shown] != self._treatment])]
         index = pd.Index([labels[k] for k in shown], name="column", tupleize_cols=False)
-        return table.iloc[shown].set_axis(index)
+        return self._with_checks(table.iloc[shown].set_axis(index))
 
 # %% ../../nbs/refined/03_linear.ipynb #83098c8a
 class RefinedGRALasso(CellwiseRegressor, LinearTerms):

@@ -17,6 +17,7 @@ from grlit.cells.learning import COMMON
 from grlit.cells.model import CellModel, Cells
 from grlit.inputs.rows import Rows
 from grlit.pickles.stored import record
+from grlit.refined.cox import Cox
 from grlit.refined.design import NO_COLUMN, Design, Equation, Terms
 from grlit.refined.family import Amount, Family, YesOrNo
 from grlit.refined.fitting import Fit
@@ -26,7 +27,12 @@ from grlit.refined.pooled import own_parts, unpooled
 from grlit.refined.selection import plain_covariance
 
 # %% ../../nbs/refined/16_predictor.ipynb #0831d40a
-FAMILIES: dict[str, Family] = {"identity": Normal(), "log": Amount(), "logit": YesOrNo()}
+FAMILIES: dict[str, Family] = {
+    "identity": Normal(),
+    "log": Amount(),
+    "logit": YesOrNo(),
+    "cox": Cox(),
+}
 CHOOSING = 2.0  # rows' worth of variance that each term hides by having been chosen (tuned)
 
 
@@ -80,6 +86,7 @@ class Predictor:
     errors: Any = None  # the training rows' errors, each over its SD, in order
     limits: tuple[float, float] = (-np.inf, np.inf)  # of y
     exposure: int | None = None  # the user's column whose logarithm is a row's offset
+    baseline: Any = None  # what else the family needs
 
     @property
     def family(self) -> Family:
@@ -194,7 +201,9 @@ def make_predictor(fit: Fit, link: str, averaged: bool, exposure: int | None = N
         return found[right]
 
     shift = family.level(fitted, rows.take(right))
-    predictor = replace(predictor, intercept=predictor.intercept + shift)
+    var = fit.now.design.repairs(fit.now.equation.coef)[right]
+    baseline = family.baseline(lambda: fitted() + shift, rows.take(right), var)
+    predictor = replace(predictor, intercept=predictor.intercept + shift, baseline=baseline)
     return predictor.calibrated(
         design, rows.take(places), fit.averages.inclusion.sum(), own[places]
     )

@@ -25,10 +25,14 @@ FIRST = 4.0  # and further above that for the first ones: one false mark spoils 
 WEAKLY = 6.0  # the χ² of a correlation that is significant at about 1%
 
 # %% ../../nbs/refined/15_selection.ipynb #14cebc90
+def widest_ridge(work: Working) -> float:
+    """Return the ridge that the widest slab puts on a coefficient."""
+    return float(work.noise / (WIDEST**2 * work.gram[-1, -1] / work.n + work.noise))
+
+
 def plain_covariance(work: Working, places: Ints) -> Floats:
     """Return some coefficients' covariance with even noise, under the widest slab."""
-    gram, widest = work.gram[np.ix_(places, places)], WIDEST**2 * work.gram[-1, -1] / work.n
-    ridge = work.noise / (widest + work.noise)
+    gram, ridge = work.gram[np.ix_(places, places)], widest_ridge(work)
     return work.noise * np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + ridge))
 
 # %% ../../nbs/refined/15_selection.ipynb #ef3455d6
