@@ -15,6 +15,7 @@ PACKAGES = ["grlit", "grlit.plots", "grlit.datasets", "grlit.studies", "grlit.ba
 GROUPS = {
     "Regression and variable selection": ["GRALasso", "RefinedGRALasso", "AdditiveGRALasso"],
     "Classification": ["RefinedGRALassoClassifier", "AdditiveGRALassoClassifier"],
+    "Survival": ["RefinedGRALassoSurvival", "AdditiveGRALassoSurvival"],
     "Finding and cleaning cellwise outliers": ["CellCleaner", "DDC"],
     "Screening and stability selection": ["GRScreen", "selection_frequency"],
     "Robust correlations and scales": ["grlit"],

@@ -12,6 +12,7 @@ import grlit
 from grlit.base import LinearModel
 from grlit.refined.base import CellwiseModel
 from grlit.refined.linear import LinearTerms
+from grlit.refined.survival import CellwiseSurvival
 
 MODULES = [grlit] + [
     import_module(f"grlit.{module.name}")
@@ -19,7 +20,10 @@ MODULES = [grlit] + [
     if module.ispkg
 ]
 PUBLIC = [getattr(module, name) for module in MODULES for name in getattr(module, "__all__", [])]
-ESTIMATORS = [item for item in PUBLIC if isinstance(item, type) and issubclass(item, BaseEstimator)]
+EXPORTED = [item for item in PUBLIC if isinstance(item, type) and issubclass(item, BaseEstimator)]
+# These need a y of two columns, so test_survival.py puts them through the like of the shared tests.
+SURVIVAL = [cls for cls in EXPORTED if issubclass(cls, CellwiseSurvival)]
+ESTIMATORS = [cls for cls in EXPORTED if cls not in SURVIVAL]
 
 
 def takes_gaps(estimator):

@@ -22,7 +22,13 @@ from sklearn.base import is_classifier, is_regressor
 from sklearn.inspection import partial_dependence, permutation_importance
 
 from estimators import each, needs_y, takes_text
-from grlit import AdditiveGRALasso, CellCleaner, GRALasso, RefinedGRALasso
+from grlit import (
+    AdditiveGRALasso,
+    CellCleaner,
+    GRALasso,
+    RefinedGRALasso,
+    RefinedGRALassoClassifier,
+)
 from grlit.inputs.layout import find_layout
 from grlit.plots import highlight_cells, plot_cell, plot_prediction
 

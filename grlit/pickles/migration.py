@@ -248,14 +248,18 @@ def upgrade(cls: type, state: State, found: int) -> State:
     for step in [_from_format_0, _from_format_1, _from_format_2, _from_format_3][found:]:
         state = step(cls, state)
     old, state = state.get("_cells"), unpack(state)
+    if issubclass(cls, CellwiseModel) and old is not None and "_kept" not in state:
+        table = as_table(pd.DataFrame(state["cell_proba_"]))
+        state["_kept"] = read_penalty_factor(state["penalty_factor"], table) == 0
+        state |= {
+            "_treatment": None,
+            "_repeats": np.ones(len(table.values)),
+        }  # weights were not kept
     if old is None or "whole" in old:
         return state
     state = state if "laws" in old else _relearnt(state, old)
     X, count = state["_layout"].expand(state["_values"]), len(state["_layout"].numeric)
-    if issubclass(cls, CellwiseModel):  # the weights were not kept, so each row counts once
-        table = as_table(pd.DataFrame(state["cell_proba_"]))
-        kept = read_penalty_factor(state["penalty_factor"], table) == 0
-        state |= {"_kept": kept, "_treatment": None, "_repeats": np.ones(len(X))}
+
     model = for_new_rows(state["_cells"], X, np.arange(len(X)), count)
     return state | {"_cells": replace(model, trend=old.get("trend", model.trend))}
 

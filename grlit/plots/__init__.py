@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['plot_cellmap', 'plot_cv', 'plot_path', 'plot_selection', 'plot_study', 'plot_effects', 'highlight_cells', 'plot_cell',
-           'plot_prediction']
+           'plot_prediction', 'plot_survival']
 
 # %% ../../nbs/support/plots/00_index.ipynb #ed62c650
 from .cellmap import plot_cell, plot_cellmap
-from .effects import plot_effects, plot_prediction
+from .effects import plot_effects, plot_prediction, plot_survival
 from .highlight import highlight_cells
 from .study import plot_study
 from .tuning import plot_cv, plot_path, plot_selection
@@ -23,4 +23,5 @@ _all_ = [
     highlight_cells,
     plot_cell,
     plot_prediction,
+    plot_survival,
 ]

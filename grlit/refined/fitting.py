@@ -143,7 +143,7 @@ class Regression:
         """Average over the models near a fit."""
         work = linearise(self.candidates, now, self.factors == 0)
         topics = self.sources[:, 0] * (self.plan.layout.width + 1) + self.sources[:, 1]
-        prior = self.factors, topics, self.plan.generosity
+        prior = self.factors, topics, max(self.plan.generosity, self.family.generosity)
         return work, average(self.candidates, work, *prior, scans, self.rng, most)
 
     def round(self, equation: Equation, last: bool = False, readmit: bool = False) -> Equation:

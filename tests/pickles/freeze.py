@@ -20,7 +20,7 @@ from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso
 from grlit.plots import plot_effects
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from estimators import ESTIMATORS, takes_gaps
+from estimators import ESTIMATORS, SURVIVAL, takes_gaps
 
 ATTRIBUTES = (
     "coef_ intercept_ scale_ support_ cell_proba_ cell_residuals_ row_proba_ flags_ residuals_ "
@@ -36,6 +36,8 @@ def answers(model, X):
         said["predict"] = model.predict(X, clean=False) if repairs else model.predict(X)
     elif is_classifier(model):
         said["predict"] = model.decision_function(X, clean=False)
+    elif hasattr(model, "predict_survival"):
+        said["predict"] = model.predict_survival(X, [0.1, 0.5], clean=False)
     elif not hasattr(model, "outliers"):
         said["transform"] = model.transform(X)
     said = {name: np.asarray(value, dtype=float).tolist() for name, value in said.items()}
@@ -136,6 +138,29 @@ def fits():
     chart = rng.normal([66, 170, 75], [15, 9, 12], (200, 3)).round()
     chart[:12, 0], chart[12:20, 1:] = 300, chart[12:20, :0:-1]
     yield "CellCleaner, own code and swap", CellCleaner(), chart, None
+    X, y = frame_with_text()
+    X, counts = X.assign(years=rng.uniform(1, 5, 150)), rng.poisson(np.exp(y / 8))
+    options = {"link": "log", "exposure": "years", "weight_type": "sampling"}
+    yield (
+        "RefinedGRALasso, rate and treatment",
+        RefinedGRALasso(treatment="ward", **options),
+        X,
+        counts,
+    )
+    yield (
+        "AdditiveGRALasso, rate",
+        AdditiveGRALasso(penalty_factor={"cost": 0}, **options),
+        X,
+        counts,
+    )
+    time = rng.exponential(np.exp(-y / 4))
+    for cls in SURVIVAL:
+        yield (
+            f"{cls.__name__}, text",
+            cls(),
+            X,
+            pd.DataFrame({"event": time < 1, "time": time.clip(max=1)}),
+        )
 
 
 if __name__ == "__main__":

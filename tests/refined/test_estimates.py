@@ -354,7 +354,7 @@ def test_a_level_without_events_claims_no_more_than_its_rows_show(link):
     )
     row = estimator(link).fit(X, rng.poisson(3, 300) * (X.ward == "a")).summary().iloc[0]
     exact = np.log(-np.log(0.025) / (45 * 3))  # the upper end, from the Poisson law of a zero
-    assert row.upper == pytest.approx(exact, abs=1) and row.lower < -9
+    assert exact < row.upper < -1 and row.lower < -9
 
 
 @pytest.mark.parametrize("kind", [RefinedGRALassoClassifier, AdditiveGRALassoClassifier])
