@@ -22,10 +22,11 @@ from grlit.refined.family import (
     ITERATIONS,
     LONGEST_STEP,
     PRIOR_SD,
-    RELEASED_SD,
     SAYS_LITTLE,
+    SEPARATED_SD,
     Family,
     Weighed,
+    is_determined,
     judge_responses,
     prior_precision,
 )
@@ -128,10 +129,13 @@ class Cox(Family):
             ridge = 1e-9 + (
                 0 * coef if widest is None else prior_precision(scores, rows, coef, widest)
             )
-            step = np.linalg.solve(sets.information(X) + np.diag(ridge), scores @ X - ridge * coef)
+            information = sets.information(X)
+            step = np.linalg.solve(information + np.diag(ridge), scores @ X - ridge * coef)
             move = np.abs(X @ step)[rows.counts > 0]
             coef = coef + step * min(1, LONGEST_STEP / (np.quantile(move, 0.99) + 1e-300))
-            if move.max() < (1e-5 if widest is None else 1e-2):
+            if widest is None and move.max() < 1e-5:
+                return coef if is_determined(X[rows.counts > 0], information) else coef * np.nan
+            if widest is not None and move.max() < 1e-2:
                 return coef
         return coef * np.nan if widest is None else coef
 
@@ -143,7 +147,8 @@ class Cox(Family):
 
     def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
         """Fit under the heavy-tailed prior."""
-        return replace(start, coef=self._newton(design, rows, start.coef, RELEASED_SD))
+        widest = SEPARATED_SD if self.separates(design, rows) else np.inf
+        return replace(start, coef=self._newton(design, rows, start.coef, widest))
 
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Fit with no prior, and with no cell or time in doubt."""

@@ -128,6 +128,11 @@ class Family(ABC):
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Return the slopes of the textbook fit, which doubts nothing and shrinks nothing."""
 
+    def separates(self, design: Design, rows: Rows) -> bool:
+        """Say whether the likelihood of a design has no finite maximum."""
+        right = replace(rows, counts=rows.counts * (1 - rows.doubt))
+        return bool(np.isnan(self.classical(design.filled, right)).any())
+
     def variances(self, now: Weighed) -> tuple[float, float]:
         """Return the noise that `spread` takes, and the mean squared error of a right response."""
         errors, weights = now.rows.y - self.mean(now.fitted), now.rows.counts * (1 - now.wrong)
@@ -221,7 +226,7 @@ def review(family: Family, candidates: Candidates, now: Weighed, final: bool) ->
 ITERATIONS = 25  # at most; they stop when the fit moves by under a thousandth
 LONGEST_STEP = 2.0  # of one row's fit: the quadratic is a poor guide further out
 PRIOR_SD = 0.6  # of a coefficient while columns are chosen (tuned on the development frames)
-RELEASED_SD = 10.0  # its most at the end, or separated classes get log odds in the thousands
+SEPARATED_SD = 2.5  # its most at the end, if the data set no limit: Gelman et al.'s scale
 FARTHEST_FIT = 30.0  # on the scale of the link; no weight underflows within this
 
 
@@ -231,6 +236,12 @@ def prior_precision(scores: Floats, rows: Rows, coef: Floats, widest: float) -> 
     variance = np.minimum(PRIOR_SD**2 + coef**2, widest**2)
     precision: Floats = squares.sum() / np.sum(squares / rows.size) / variance
     return precision
+
+
+def is_determined(X: Floats, information: Floats) -> bool:
+    """Say whether every row's fit has a standard error below 1,000, as at a true maximum."""
+    ridge = np.diag(1e-12 * information.diagonal() + 1e-12)
+    return bool(np.vecdot(X, np.linalg.solve(information + ridge, X.T).T).max() < 1e6)
 
 # %% ../../nbs/refined/11_family.ipynb #2db31a50
 def least_squares(
@@ -284,7 +295,9 @@ class Glm(Family):
 
     def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
         """Fit under the heavy-tailed prior."""
-        return self._reweighted(design, rows, start, RELEASED_SD)
+        return self._reweighted(
+            design, rows, start, SEPARATED_SD if self.separates(design, rows) else np.inf
+        )
 
     def _reweighted(self, design: Design, rows: Rows, start: Equation, widest: float) -> Equation:
         """Fit by iteratively reweighted least squares."""
@@ -320,7 +333,8 @@ class Glm(Family):
             step = Equation(np.arange(len(coef)), coef, level).predict(X, rows.offset) - fitted
             fitted = fitted + step.clip(-LONGEST_STEP, LONGEST_STEP)
             if np.abs(step).max() < 1e-5:
-                return coef
+                X = X - np.average(X, axis=0, weights=(weight := rows.counts * information))
+                return coef if is_determined(X[weight > 0], (X.T * weight) @ X) else coef * np.nan
         return np.full(X.shape[1], np.nan)
 
     def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:

@@ -75,7 +75,7 @@ def fit_regression(
     for later in reversed(range(STEPS_WITH_Y)):  # 4. twice
         problem, equation = problem.reviewed(equation, final=not later)
         now, sample = problem.weigh(equation), problem.rows
-        terms = plan.search(problem.candidates, readmitted(now), widen=later > 0)
+        terms = problem.searched(now, widen=later > 0)
         del problem  # to make room for the next
         if family.judges_cells:
             learner.learn(leave=later, evidence=evidence(now, X.shape[1]))
@@ -178,10 +178,14 @@ class Regression:
         candidates = Candidates(old.model, old.basis, old.sheet, cells, old.n_jobs)
         return replace(self, candidates=candidates), slight * is_slight
 
+    def searched(self, now: Weighed, widen: bool) -> Terms:
+        """Return the terms to offer next."""
+        parted = self.plan.additive and widen and self.family.separates(now.design, self.rows)
+        return self.plan.search(self.candidates, readmitted(now), widen, parted)
+
     def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
         """Search, and try the new terms: also on the responses that were set aside."""
-        now = self.weigh(equation)
-        terms = self.plan.search(self.candidates, readmitted(now), widen)
+        terms = self.searched(now := self.weigh(equation), widen)
         if terms is self.candidates.basis:
             return self, equation
         larger = replace(self, candidates=self.candidates.with_basis(terms))

@@ -241,6 +241,10 @@ class Normal(Family):
         far = far | (aside & is_among(now.rows.typed, CODES))
         return far & (judge_responses(now.rows, now.fitted) > 0.9) if far.any() else far
 
+    def separates(self, design: Design, rows: Rows) -> bool:
+        """Least squares always has an answer."""
+        return False
+
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Take least squares."""
         return least_squares(X, rows.y - rows.offset, rows.counts)[0]

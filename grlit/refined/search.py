@@ -141,8 +141,13 @@ class Plan:
         levels = [pool_levels(sheet.z[j], j, 0 * ones, ones) for j in long]
         return Terms((curves, find_marks(model, sheet, cells, self.numbers), *levels))
 
-    def search(self, candidates: Candidates, now: Weighed, widen: bool) -> Terms:
-        """Fit the pooled terms again, and with `widen` look for details and pairs."""
+    def search(
+        self, candidates: Candidates, now: Weighed, widen: bool, parted: bool = False
+    ) -> Terms:
+        """Fit the pooled terms again, and with `widen` look for details and pairs.
+
+        `parted` says that the present terms separate the responses.
+        """
         old, residual, n = candidates.basis, now.residual, len(now.residual)
         coef, parts = (
             np.bincount(now.equation.active, now.equation.coef, len(old.kinds)),
@@ -154,7 +159,7 @@ class Plan:
                 parts[k] = levels = pool_levels(candidates.sheet.z[j], j, residual, now.weight)
                 residual = residual - levels.left_out
         if widen and self.additive:
-            is_wide = WIDE * n < len(old.parts[0].columns) and n <= MOST_ROWS
+            is_wide = (parted or WIDE * n < len(old.parts[0].columns)) and n <= MOST_ROWS
             if is_wide and NO_COLUMN not in old.reads:
                 parts.append(pool_lines(candidates, now.explained + now.residual, now.weight))
             now = replace(now, residual=residual)

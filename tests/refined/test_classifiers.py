@@ -73,7 +73,7 @@ def test_separated_classes_and_rare_events(cls, seed):
     X = rng.standard_normal((1000, 10))
     model = cls().fit(X[:200], X[:200, 0] > 0)
     assert 0 in model.selected_ and model.score(X, X[:, 0] > 0) > 0.95
-    assert np.abs(model.decision_function(X)).max() < 200
+    assert np.abs(model.decision_function(X)).max() < 60
     risk = 1.5 * X[:, 0] + rng.logistic(size=1000)
     model = cls().fit(X, risk > np.quantile(risk, 0.98))
     assert model.support_[0] and model.support_.sum() <= 2
