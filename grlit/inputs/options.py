@@ -74,6 +74,11 @@ def as_list(given: Any) -> list[Any]:
 
 def position(option: str, column: Any, names: pd.Index) -> int:
     """Find a column by its name, or else by its position."""
+    if not pd.api.types.is_hashable(column):
+        raise ValueError(
+            f"{option} takes the name or the position of one column of X, and not a "
+            f"{type(column).__name__}. If those are the column's values, add them to X."
+        )
     if pd.api.types.is_hashable(column) and not isinstance(column, bool | np.bool_):
         if column in names and isinstance(found := names.get_loc(column), Integral):
             return int(found)

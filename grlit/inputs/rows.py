@@ -15,7 +15,7 @@ import pandas as pd
 from sklearn.base import is_regressor
 from sklearn.exceptions import DataConversionWarning
 
-from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.layout import MEASURED
 from grlit.inputs.options import check_choice
 from grlit.inputs.reading import check_first, refuse_gaps, usable_columns
@@ -247,6 +247,22 @@ class Rows:
     def spread(self, values: Floats) -> Floats:
         """Give each row of the user's table the value of its distinct row, or else NaN."""
         return np.append(values, np.nan)[self.place]
+
+
+def count_groups(rows: Rows) -> int:
+    """Return the number of groups, and say so if there are too few to learn their spread from."""
+    count = len(np.unique(np.asarray(rows.groups)[rows.counts > 0]))
+    if count < 2:
+        raise ValueError(
+            "groups holds one label only, so no two rows are independent. Leave it out."
+        )
+    if count < HANDFUL:
+        warnings.warn(
+            f"There are only {count} groups: too few for probabilities and intervals that allow "
+            "for them. To compare rows within these groups, put them into X as a category instead.",
+            stacklevel=user_level(),
+        )
+    return count
 
 
 def plain_rows(y: Floats) -> Rows:

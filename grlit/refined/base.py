@@ -48,6 +48,7 @@ from grlit.inputs.rows import (
     are_relative,
     check_paired,
     check_training,
+    count_groups,
     log_exposure,
     read_labels,
     read_rows,
@@ -116,8 +117,8 @@ class CellwiseModel(ColumnSelector):
         """Add the response's own columns to a summary."""
         return table
 
-    def _folds(self, n: int) -> Any:
-        return min(5, n)  # as for the one estimator that has `cv`
+    def _folds(self, units: int) -> Any:
+        return min(5, units)  # as for the one estimator that has `cv`
 
     def _read_training(
         self, X: TableLike, y: TableLike, sample_weight: TableLike
@@ -153,10 +154,6 @@ class CellwiseModel(ColumnSelector):
         if exposure is not None:
             if exposure not in layout.numeric:
                 raise ValueError(f"The exposure {listing(names[[exposure]])} must hold numbers.")
-            if not factors[exposure]:
-                raise ValueError(
-                    "The exposure has no coefficient, so penalty_factor cannot keep it."
-                )
             factors[exposure] = np.inf
         if self.treatment is not None:
             self._treatment = j = position("treatment", self.treatment, names)
@@ -214,7 +211,8 @@ class CellwiseModel(ColumnSelector):
             rows = replace(rows, offset=log_exposure(table, exposure, rows.index))
         known = read_knowledge(self.bounds, self.trusted, table.names, layout)
         trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # text is never listed
-        folds = partial(folds_within, self._folds(len(data.y)), data, self.random_state, rows)
+        units = len(data.y) if rows.groups is None else count_groups(rows)
+        folds = partial(folds_within, self._folds(units), data, self.random_state, rows)
 
         def regress(rows: Rows, family: Family, plan: Plan, fdr: float | None = None) -> Fit:
             own = replace(known, trusted=trusted, helpers=known.helpers & (plan.factors < np.inf))

@@ -23,7 +23,7 @@ from grlit.refined.family import (
     LONGEST_STEP,
     PRIOR_SD,
     SAYS_LITTLE,
-    SEPARATED_SD,
+    WEAK_SD,
     Family,
     Weighed,
     is_determined,
@@ -120,41 +120,40 @@ class Cox(Family):
             raise ValueError("y holds no event in the rows that count: there is nothing to fit.")
         return replace(rows, doubt=1.0 * wrong)
 
-    def _newton(self, design: Design, rows: Rows, coef: Floats, widest: float | None) -> Floats:
-        """Maximise the partial likelihood, under `prior_precision` unless `widest` is None."""
-        X = design.filled - design.filled.mean(axis=0)
+    def _newton(self, design: Design, rows: Rows, coef: Floats, widest: float) -> Floats:
+        """Maximise the partial likelihood under a prior; with none, the result may be NaN."""
+        X, is_free = design.filled - design.filled.mean(axis=0), widest == np.inf
         for _ in range(4 * ITERATIONS if len(coef) else 0):
             sets = RiskSets(rows, X @ coef, design.repairs(coef))
-            scores = sets.weight * (sets.event - sets.expected)
-            ridge = 1e-9 + (
-                0 * coef if widest is None else prior_precision(scores, rows, coef, widest)
-            )
-            information = sets.information(X)
+            scores, information = sets.weight * (sets.event - sets.expected), sets.information(X)
+            ridge = 1e-9 + prior_precision(scores, rows, coef, widest)
             step = np.linalg.solve(information + np.diag(ridge), scores @ X - ridge * coef)
             move = np.abs(X @ step)[rows.counts > 0]
             coef = coef + step * min(1, LONGEST_STEP / (np.quantile(move, 0.99) + 1e-300))
-            if widest is None and move.max() < 1e-5:
-                return coef if is_determined(X[rows.counts > 0], information) else coef * np.nan
-            if widest is not None and move.max() < 1e-2:
-                return coef
-        return coef * np.nan if widest is None else coef
+            if move.max() < (1e-4 if is_free else 1e-2):
+                is_free = is_free and not is_determined(X[rows.counts > 0], information)
+                break
+        return coef * np.nan if is_free else coef
 
     def fit(
         self, design: Design, rows: Rows, start: Equation, reshape: bool = False, n_jobs: Any = None
     ) -> Equation:
-        """Fit under the normal prior."""
+        """Fit under the tight prior."""
         return replace(start, coef=self._newton(design, rows, start.coef, PRIOR_SD))
 
-    def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
-        """Fit under the heavy-tailed prior."""
-        widest = SEPARATED_SD if self.separates(design, rows) else np.inf
-        return replace(start, coef=self._newton(design, rows, start.coef, widest))
+    def released(
+        self, design: Design, rows: Rows, start: Equation, wholly: bool
+    ) -> Equation | None:
+        """Fit under the weak prior, or if `wholly`, and the rows allow it, under none."""
+        if not wholly or np.isnan(coef := self._newton(design, rows, start.coef, np.inf)).any():
+            coef = self._newton(design, rows, start.coef, WEAK_SD)
+        return replace(start, coef=coef)
 
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Fit with no prior, and with no cell or time in doubt."""
         none, nowhere = np.zeros((len(X), 0)), np.zeros(0, int)
         design = Design(X, none, none, none, nowhere, nowhere, nowhere)
-        return self._newton(design, replace(rows, doubt=0 * rows.doubt), 0 * X[0], widest=None)
+        return self._newton(design, replace(rows, doubt=0 * rows.doubt), 0 * X[0], np.inf)
 
     def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
         """Return the martingale residuals, over their weights."""
@@ -168,9 +167,11 @@ class Cox(Family):
             rows, equation, design, *by_row, np.zeros((k, k)), design.proba, rows.doubt, unit
         )
 
-    def own_variances(self, now: Weighed, X: Floats, ridge: float) -> Floats | None:
+    def own_variances(
+        self, design: Design, rows: Rows, equation: Equation, X: Floats, ridge: float
+    ) -> Floats | None:
         """Invert the true information; with groups or sampling weights, take the sandwich."""
-        sets = risk_sets(now.design, rows := now.rows, now.equation)
+        sets = risk_sets(design, rows, equation)
         information = sets.information(X)
         bread = np.linalg.inv(information + np.diag(1e-9 * information.diagonal() + ridge))
         if rows.groups is None and (rows.size == 1).all():

@@ -174,6 +174,7 @@ class Equation:
     centre: float = 0.0
     width: float = 2.0
     centred: bool = False  # whether that law is held at y's median
+    separated: bool = False  # whether the likelihood has no maximum, so that a prior holds the fit
 
     def predict(self, X: Floats, offset: Floats | float = 0.0) -> Floats:
         """Return the linear predictor of some rows, of which X holds the active columns."""

@@ -23,7 +23,7 @@ from grlit.cells.mistakes import CODES, is_among
 from grlit.cells.sheet import pick
 from grlit.inputs.rows import Rows
 from grlit.inputs.table import listing
-from grlit.refined.design import Candidates, Design, Equation
+from grlit.refined.design import LEVEL, LINE, Candidates, Design, Equation
 
 # %% ../../nbs/refined/11_family.ipynb #3bfad0c8
 @dataclass(frozen=True)
@@ -104,8 +104,10 @@ class Family(ABC):
         """Return the best of what came of those."""
         return fits[0][1]
 
-    def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
-        """Fit again, with nothing to hold a strong effect back; None if `fit` has nothing such."""
+    def released(
+        self, design: Design, rows: Rows, start: Equation, wholly: bool
+    ) -> Equation | None:
+        """Fit again with less to hold a strong effect back; None if `fit` holds nothing back."""
         return None
 
     def suspects(self, now: Weighed) -> Bools:
@@ -120,7 +122,9 @@ class Family(ABC):
         """Return whatever else a prediction needs; `var` is the variance of each row's repairs."""
         return None
 
-    def own_variances(self, now: Weighed, X: Floats, ridge: float) -> Floats | None:
+    def own_variances(
+        self, design: Design, rows: Rows, equation: Equation, X: Floats, ridge: float
+    ) -> Floats | None:
         """Return the variances of some columns' coefficients, if the weights cannot give them."""
         return None
 
@@ -224,18 +228,19 @@ def review(family: Family, candidates: Candidates, now: Weighed, final: bool) ->
 
 # %% ../../nbs/refined/11_family.ipynb #ff28daf9
 ITERATIONS = 25  # at most; they stop when the fit moves by under a thousandth
+ALL_LINES = 40  # up to so many, a start may hold them all: more would slow every fit
 LONGEST_STEP = 2.0  # of one row's fit: the quadratic is a poor guide further out
 PRIOR_SD = 0.6  # of a coefficient while columns are chosen (tuned on the development frames)
-SEPARATED_SD = 2.5  # its most at the end, if the data set no limit: Gelman et al.'s scale
+WEAK_SD = 2.5  # the most to which a weak prior's SD grows: the scale of Gelman et al.
 FARTHEST_FIT = 30.0  # on the scale of the link; no weight underflows within this
 
 
 def prior_precision(scores: Floats, rows: Rows, coef: Floats, widest: float) -> Floats:
-    """Return the ridge on each coefficient, whose prior's SD grows with it, up to `widest`."""
+    """Return the ridge on each coefficient, whose prior's SD grows with it up to `widest`."""
     squares = scores**2 / rows.draws + 1e-300
     variance = np.minimum(PRIOR_SD**2 + coef**2, widest**2)
     precision: Floats = squares.sum() / np.sum(squares / rows.size) / variance
-    return precision
+    return precision * (widest < np.inf)  # infinity stands for no prior at all
 
 
 def is_determined(X: Floats, information: Floats) -> bool:
@@ -275,7 +280,7 @@ class Glm(Family):
         return 1.0
 
     def _weights(
-        self, design: Design, rows: Rows, fitted: Floats, coef: Floats
+        self, design: Design, rows: Rows, fitted: Floats, coef: Floats, separated: bool
     ) -> tuple[Floats, Floats, float]:
         """Return the working residuals, the weights, and the dispersion."""
         trust = rows.counts * (1 - rows.doubt)
@@ -283,27 +288,30 @@ class Glm(Family):
         residual, information = self.working(rows.y, fitted)
         pearson = trust @ (information * residual**2) / max(trust.sum() - len(coef) - 1, 1)
         noise = self.noise or max(float(pearson), LEAST_NOISE)
-        information = information * self.credible(rows, fitted, noise)
+        if separated:
+            information = information * self.credible(rows, fitted, noise)
         weight = (trust + 1e-12 * rows.counts) / (noise / information + design.repairs(coef))
         return residual, weight, noise
 
     def fit(
         self, design: Design, rows: Rows, start: Equation, reshape: bool = False, n_jobs: Any = None
     ) -> Equation:
-        """Fit under the normal prior."""
-        return self._reweighted(design, rows, start, PRIOR_SD)
+        """Fit under the tight prior; but what that holds back would inflate a dispersion."""
+        return self._reweighted(design, rows, start, PRIOR_SD if self.noise else WEAK_SD)
 
-    def released(self, design: Design, rows: Rows, start: Equation) -> Equation | None:
-        """Fit under the heavy-tailed prior."""
-        return self._reweighted(
-            design, rows, start, SEPARATED_SD if self.separates(design, rows) else np.inf
-        )
+    def released(
+        self, design: Design, rows: Rows, start: Equation, wholly: bool
+    ) -> Equation | None:
+        """Fit under the weak prior, or if `wholly`, and the rows allow it, under none."""
+        start = replace(start, separated=self.separates(design, rows))
+        is_free = wholly and not start.separated
+        return self._reweighted(design, rows, start, np.inf if is_free else WEAK_SD)
 
     def _reweighted(self, design: Design, rows: Rows, start: Equation, widest: float) -> Equation:
-        """Fit by iteratively reweighted least squares."""
+        """Fit by iteratively reweighted least squares, under `prior_precision`."""
         X, fitted, coef = design.filled, self.guess(rows.y), 0 * start.coef
         for _ in range(ITERATIONS):
-            residual, weight, noise = self._weights(design, rows, fitted, coef)
+            residual, weight, noise = self._weights(design, rows, fitted, coef, start.separated)
             ridge = np.diag(prior_precision(weight * residual, rows, coef, widest))
             coef, intercept = least_squares(X, fitted + residual - rows.offset, weight, ridge)
             equation = replace(start, coef=coef, intercept=intercept, noise=noise)
@@ -317,7 +325,9 @@ class Glm(Family):
         """Return the working residuals, with weights that add up to the number of right rows."""
         X, k = design.filled, len(equation.coef)
         fitted = equation.predict(X, rows.offset)
-        residual, weight, noise = self._weights(design, rows, fitted, equation.coef)
+        residual, weight, noise = self._weights(
+            design, rows, fitted, equation.coef, equation.separated
+        )
         unit = rows.counts @ (1 - rows.doubt) / weight.sum()
         weight = unit * weight
         known = unit if self.noise else score_variance(weight, residual, rows.counts, k + 1)
@@ -409,6 +419,14 @@ class Amount(Glm):
             return 1.0
         relative = noise * self.mean(fitted) ** (self.power - 2)  # the variance over m²
         return relative / np.maximum(relative, self.mean(-fitted - rows.centre) - 1)
+
+    def starts(
+        self, columns: Candidates, rows: Rows, kept: Ints, folds: list[Split]
+    ) -> list[Equation]:
+        """Start from all lines and levels, if they are few."""
+        lines = np.flatnonzero(np.isin(columns.kinds, [LINE, LEVEL]))
+        are_few = len(lines) <= min(ALL_LINES, 2 * len(rows.y) / 3)
+        return super().starts(columns, rows, np.union1d(kept, lines) if are_few else kept, folds)
 
     def possible(self, y: Floats) -> Bools:
         """Rule out negative amounts too."""

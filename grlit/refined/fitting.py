@@ -281,7 +281,7 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
         equation = replace(work.equation, active=active, coef=coef[active])
 
     error, design = averages.error, problem.candidates.design(equation.active)
-    if released := problem.family.released(design, problem.rows, equation):
+    if released := problem.family.released(design, problem.rows, equation, not plan.additive):
         now = problem.weigh(released)
         if not plan.additive or (now.known_noise or 0) > SEPARATED * work.noise:
             problem = replace(problem, sure=tuple(work.pool[averages.inclusion > CERTAIN]))

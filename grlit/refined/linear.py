@@ -100,6 +100,7 @@ class LinearTerms(CellwiseModel):
         predictor, columns, layout = self._predictor, self._predictor.basis.columns, self._layout
         coef, fill = np.zeros((2, len(layout.source)))
         coef[columns] = predictor.y_scale * predictor.coef / self._cells.unit[columns]
+        coef[columns[coef[columns] == 0]] = np.finfo(float).tiny  # 0 is for the unselected alone
         sheet, counts = fit.candidates.sheet, fit.now.rows.counts
         for j in columns:
             cells = sheet.X[sheet.rows, j]
@@ -131,7 +132,8 @@ class LinearTerms(CellwiseModel):
         units = self._predictor.y_scale / (work.scale * self._cells.unit[columns])[places]
         effects = design_effects(work)
         ridge, family = widest_ridge(work) / work.noise, self._predictor.family
-        if (own := family.own_variances(fit.now, work.columns(places), ridge)) is None:
+        point = fit.candidates.design(work.equation.active), work.rows, work.equation
+        if (own := family.own_variances(*point, work.columns(places), ridge)) is None:
             factor = sandwich(work, places, effects[places])
         else:
             factor = own / (effects[places] * plain_covariance(work, places).diagonal())

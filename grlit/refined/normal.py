@@ -22,6 +22,7 @@ from grlit.method.ties import typical_distance, weighted_median
 from grlit.method.tuning import Curve
 from grlit.refined.design import LEVEL, LINE, Candidates, Design, Equation
 from grlit.refined.family import (
+    ALL_LINES,
     LEAST_NOISE,
     MINORITY,
     Family,
@@ -46,7 +47,6 @@ from grlit.refined.working import correlations
 SCREENED = 300  # the first start sees this many columns at most: those that correlate most with y
 CLIP = 3.0  # robust SDs, beyond which a value counts no more in a distance or a correlation
 CANDIDATES = 10  # columns to start from; the sampler adds the others
-ALL_LINES = 40  # up to so many, the first start holds them all: more would slow every fit
 FAR_ROWS, AXIS_ROWS = 0.15, 0.2  # the shares left out of the second start: above any cluster's
 WRONG_AT_FIRST = 0.02, 0.15  # the share of wrong responses, for a start on all rows and on some
 

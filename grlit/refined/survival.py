@@ -6,6 +6,7 @@
 __all__ = ['RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival']
 
 # %% ../../nbs/refined/09_survival.ipynb #bfb9bd06
+import re
 import warnings
 from abc import abstractmethod
 from typing import Any
@@ -70,6 +71,12 @@ def read_times(y: TableLike) -> tuple[Floats, Bools, pd.DataFrame]:
         raise ValueError(
             f"Times cannot be negative or infinite, but y holds {listing(np.unique(time[bad]))}. "
             'If these mean "unknown", drop their rows.'
+        )
+    if as_frame(y) is not None and re.search("censor|alive", names[k]):
+        warnings.warn(
+            f"A 1 in {listing([frame.columns[k]])} is read as the event. If it means that there "
+            'was none, turn it round. Name the column "event" to say that it is right.',
+            stacklevel=user_level(),
         )
     return time + 0.0, event == 1, frame.iloc[:, [k, 1 - k]]
 

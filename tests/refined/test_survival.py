@@ -177,6 +177,20 @@ def test_every_form_of_y_gives_the_same_fit(cls):
         np.testing.assert_array_equal(cls().fit(X, form).predict(X), expected)
 
 
+def test_a_column_that_is_named_for_censoring_gets_a_warning():
+    X, y = cohort(n=100)
+    with pytest.warns(UserWarning, match="A 1 in 'censored' is read as the event"):
+        kept().fit(X, y.rename(columns={"event": "censored"}))
+
+
+@pytest.mark.filterwarnings("ignore:The hazards are not")
+def test_an_arm_without_events_is_plainly_better():
+    X, y = cohort(n=400)
+    X["arm"], y = X.index % 2, y.assign(event=y.event & (X.index % 10 == 0))
+    row = RefinedGRALassoSurvival(treatment="arm").fit(X, y).summary().iloc[0]
+    assert row.hazard_ratio_upper < 0.2 and np.isnan(row.as_typed)
+
+
 def changed(**columns):
     return lambda y: y.assign(**columns)
 
