@@ -145,7 +145,6 @@ def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, 
 
 # %% ../../nbs/cells/08_learning.ipynb #400705ac
 VOUCHED = 3.0  # a far value is trusted if its rows make its ranks this many times as likely
-EACH_MORE = 0.3  # log likelihood that each further equal cell must add: a code gains some by luck
 
 
 def vouched(doubted: Bools, scores: Singles, ranks: Ranks, inputs: Any, tables: Singles) -> Any:
@@ -155,7 +154,7 @@ def vouched(doubted: Bools, scores: Singles, ranks: Ranks, inputs: Any, tables: 
     residual = scores[j, i] - np.vecdot(tables[j, 0, 1:], scores[inputs[j], i[:, None]])
     gain = (n * (scores[j, i] ** 2 - residual**2 / var) - np.log(var)) / 2  # their length is 1
     value = np.unique(j * n + ranks.first[j, place], return_inverse=True)[1]  # equal cells pool it
-    enough = np.bincount(value, gain - EACH_MORE)[value] + EACH_MORE > math.log(VOUCHED)
+    enough = np.bincount(value, gain)[value] > math.log(VOUCHED)
     enough &= scores[j, i] != 0
     return j[enough], i[enough]
 
