@@ -200,7 +200,7 @@ def _as_polylines(item: Any) -> Any:
 
 
 def _from_format_3(cls: type, state: State) -> State:
-    """Add `trust_y`, move the neighbours and the grid into their models, and join the polylines."""
+    """Add three options, move the neighbours and the grid into their models, join the polylines."""
     state = dict(state)
     if issubclass(cls, DDC) and "_model" in state:
         model = dict(state["_model"])

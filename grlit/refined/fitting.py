@@ -38,7 +38,7 @@ from grlit.runtime.notices import report
 # %% ../../nbs/refined/01_fitting.ipynb #bb99b175
 STEPS_WITH_Y = 2  # the last steps of the cells' EM use y
 ROUGH_SCANS, FINAL_SCANS = 30, 400  # the first only moves the equation; the last sets the answer
-MOST_SCANS = 4000  # for that, if its probabilities are slow to settle
+MOST_SCANS = 16_000  # for that, if its probabilities are slow to settle
 
 
 def fit_regression(
@@ -266,8 +266,8 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
     inclusion, whole = np.zeros(plan.layout.width), np.zeros(plan.layout.width, bool)
     has_levels = (np.bincount(source.clip(0), minlength=len(whole)) > 1) & (not plan.additive)
     while True:
-        now = problem.weigh(problem.fit(equation))
-        work, averages = problem.average(now, FINAL_SCANS, MOST_SCANS)
+        equation = problem.fit(equation)
+        work, averages = problem.average(problem.weigh(equation), FINAL_SCANS, MOST_SCANS)
         found = source_inclusion(sources, work, averages, len(whole))
         inclusion = np.where(whole, inclusion, found)
         places, support = choose_sources(work, averages, sources[work.pool], inclusion, fdr)
@@ -280,6 +280,7 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
         coef[equation.active] = equation.coef
         equation = replace(work.equation, active=active, coef=coef[active])
 
+    problem.candidates.make_room()
     error, design = averages.error, problem.candidates.design(equation.active)
     if released := problem.family.released(design, problem.rows, equation, not plan.additive):
         now = problem.weigh(released)
