@@ -55,8 +55,8 @@ def refuse_times(y: TableLike) -> None:
     is_structured = getattr(getattr(y, "dtype", None), "names", None) is not None
     if (len(y.dtype.names) == 2) if is_structured else getattr(y, "shape", ())[1:] == (2,):
         raise ValueError(
-            "y must be one column, but has two. For a censored time and its event, use "
-            "RefinedGRALassoSurvival or AdditiveGRALassoSurvival."
+            f"y must be one column, but has shape ({len(y)}, 2). For a censored time and its "
+            "event, use RefinedGRALassoSurvival or AdditiveGRALassoSurvival."
         )
 
 

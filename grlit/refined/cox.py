@@ -124,7 +124,7 @@ class Cox(Family):
         """Maximise the partial likelihood under a prior; with none, the result may be NaN."""
         X, is_free = design.filled - design.filled.mean(axis=0), widest == np.inf
         for _ in range(4 * ITERATIONS if len(coef) else 0):
-            sets = RiskSets(rows, X @ coef, design.repairs(coef))
+            sets = RiskSets(rows, rows.offset + X @ coef, design.repairs(coef))
             scores, information = sets.weight * (sets.event - sets.expected), sets.information(X)
             ridge = 1e-9 + prior_precision(scores, rows, coef, widest)
             step = np.linalg.solve(information + np.diag(ridge), scores @ X - ridge * coef)
@@ -193,7 +193,7 @@ class Cox(Family):
 
 def risk_sets(design: Design, rows: Rows, equation: Equation) -> RiskSets:
     """Return the risk sets under an equation."""
-    fitted = equation.predict(design.filled)
+    fitted = equation.predict(design.filled, rows.offset)
     return RiskSets(rows, fitted - fitted.mean(), design.repairs(equation.coef))
 
 # %% ../../nbs/refined/14_cox.ipynb #45e52286

@@ -92,6 +92,7 @@ def test_an_offset_in_the_rows_reaches_every_stage(link):
         "identity": (rng.normal(f), sm.families.Gaussian()),
         "log": (rng.poisson(np.exp(f)) * 1.0, sm.families.Tweedie(var_power=1.5)),
         "logit": (1.0 * (f + rng.logistic(size=n) > 0), sm.families.Binomial()),
+        "cox": (rng.exponential(np.exp(-f)), None),
     }[link]
     rows, plan = replace(plain_rows(y), offset=offset), Plan(np.zeros(2), numeric_layout(2))
     halves = [(np.arange(0, n, 2), np.arange(1, n, 2))]
@@ -99,8 +100,12 @@ def test_an_offset_in_the_rows_reaches_every_stage(link):
     fit = fit_regression(*given, folds=lambda _: halves, rng=rng)
     predictor, model = make_predictor(fit, link, False), fit.candidates.model
     origin, *axes = predictor.linear(model.standardise(np.eye(3)[:, 1:], np.arange(2)))
-    exact = sm.GLM(y, sm.add_constant(X), law, offset=offset).fit()
-    assert (np.abs([origin, *(axes - origin)] - exact.params) < 0.4 * exact.bse).all()
+    if law is None:  # the baseline hazard takes the place of the intercept
+        found, exact = axes - origin, sm.PHReg(y, X, offset=offset).fit()
+    else:
+        found = [origin, *(axes - origin)]
+        exact = sm.GLM(y, sm.add_constant(X), law, offset=offset).fit()
+    assert (np.abs(found - exact.params) < 0.4 * exact.bse).all()
 
 
 def test_a_step_of_the_cells_leaves_the_last_ones_result_alone():
