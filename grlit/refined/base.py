@@ -55,7 +55,12 @@ from grlit.inputs.rows import (
     repeats,
 )
 from grlit.inputs.table import Table, as_frame, as_polars, listing
-from grlit.refined.describing import printed_report, warn_of_responses, warn_of_sampling
+from grlit.refined.describing import (
+    printed_report,
+    warn_of_failure,
+    warn_of_responses,
+    warn_of_sampling,
+)
 from grlit.refined.design import Design, add_up
 from grlit.refined.family import Family
 from grlit.refined.fitting import Fit, fit_regression
@@ -251,6 +256,7 @@ class CellwiseModel(ColumnSelector):
         self.scale_ = family.unit(rows.centre, rows.scale) * math.sqrt(family.variances(now)[1])
         self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))
         warn_of_responses(self, fit)
+        warn_of_failure(self)
 
     def _read_rows(self, X: TableLike) -> Table:
         """Read new rows that are to be predicted."""

@@ -173,6 +173,17 @@ def warn_of_sampling(fit: Fit) -> None:
             stacklevel=user_level(),
         )
 
+# %% ../../nbs/refined/machinery/02_describing.ipynb #2afd2264
+def warn_of_failure(model: Any) -> None:
+    """Say so if a fit with pairs has over twice the error of a constant."""
+    spread = np.std(model._y[np.asarray(model.row_proba_) <= 0.5].clip(-HUGE, HUGE))
+    if PAIR in model._predictor.basis.kinds and model.scale_ > 2 * spread:
+        warnings.warn(
+            f"This fit has failed: its noise has the SD {model.scale_:.3g}, and y itself only "
+            f"{spread:.3g}. The rows are too few for its pairs. Use interactions=False.",
+            stacklevel=user_level(),
+        )
+
 # %% ../../nbs/refined/machinery/02_describing.ipynb #ce309999
 def printed_report(model: Any, most: int = 15) -> dict[str, str]:
     """Return a fitted model's report, as plain text and as HTML."""
