@@ -79,7 +79,7 @@ def position(option: str, column: Any, names: pd.Index) -> int:
             f"{option} takes the name or the position of one column of X, and not a "
             f"{type(column).__name__}. If those are the column's values, add them to X."
         )
-    if pd.api.types.is_hashable(column) and not isinstance(column, bool | np.bool_):
+    if not isinstance(column, bool | np.bool_):
         if column in names and isinstance(found := names.get_loc(column), Integral):
             return int(found)
         if isinstance(column, Integral) and -len(names) <= int(column) < len(names):

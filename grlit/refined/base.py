@@ -212,8 +212,8 @@ class CellwiseModel(ColumnSelector):
         exposure = position("exposure", self.exposure, table.names) if exposed else None
         plan = self._read_plan(data, varies, exposure)
         if exposure is not None:
-            log_exposure(table, exposure, data.rows)  # so that an error lists every row, in order
-            rows = replace(rows, offset=log_exposure(table, exposure, rows.index))
+            logs = log_exposure(table, exposure, data.rows)
+            rows = replace(rows, offset=logs[np.searchsorted(data.rows, rows.index)])
         known = read_knowledge(self.bounds, self.trusted, table.names, layout)
         trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # text is never listed
         units = len(data.y) if rows.groups is None else count_groups(rows)

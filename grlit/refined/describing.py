@@ -176,8 +176,10 @@ def warn_of_sampling(fit: Fit) -> None:
 # %% ../../nbs/refined/machinery/02_describing.ipynb #2afd2264
 def warn_of_failure(model: Any) -> None:
     """Say so if a fit with pairs has over twice the error of a constant."""
+    if PAIR not in model._predictor.basis.kinds:
+        return
     spread = np.std(model._y[np.asarray(model.row_proba_) <= 0.5].clip(-HUGE, HUGE))
-    if PAIR in model._predictor.basis.kinds and model.scale_ > 2 * spread:
+    if model.scale_ > 2 * spread:
         warnings.warn(
             f"This fit has failed: its noise has the SD {model.scale_:.3g}, and y itself only "
             f"{spread:.3g}. The rows are too few for its pairs. Use interactions=False.",
