@@ -4,12 +4,14 @@
 
 # %% auto #0
 __all__ = ['GRALasso', 'RefinedGRALasso', 'AdditiveGRALasso', 'RefinedGRALassoClassifier', 'AdditiveGRALassoClassifier',
-           'RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival', 'CellCleaner', 'GRScreen', 'DDC',
-           'selection_frequency', 'normal_scores', 'gr_corr', 'gr_cov', 'robust_corr', 'qn', 'pn', 'mad']
+           'RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival', 'CellCleaner', 'write_review', 'read_review',
+           'GRScreen', 'DDC', 'selection_frequency', 'normal_scores', 'gr_corr', 'gr_cov', 'robust_corr', 'qn', 'pn',
+           'mad']
 
 # %% ../nbs/support/00_index.ipynb #455c551d
 from .cells.cleaner import CellCleaner
 from .cells.ddc import DDC
+from .cells.review import read_review, write_review
 from .method.correlation import gr_corr, normal_scores
 from .method.estimator import GRALasso
 from .method.loss import gr_cov
@@ -39,6 +41,8 @@ _all_ = [
     RefinedGRALassoSurvival,
     AdditiveGRALassoSurvival,
     CellCleaner,
+    write_review,
+    read_review,
     GRScreen,
     DDC,
     selection_frequency,

@@ -6,42 +6,63 @@
 __all__ = ['CellCleaner']
 
 # %% ../../nbs/cells/09_cleaner.ipynb #d04b201d
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from grlit.arrays import TableLike
+from grlit.arrays import Bools, Floats, TableLike
 from grlit.cells.knowledge import read_knowledge
 from grlit.cells.learning import learn_cells
 from grlit.cells.model import for_new_rows
 from grlit.cells.report import (
     Report,
+    judge_table,
     keep_report,
     list_cells,
     make_report,
     report_on,
     warn_of_drift,
     warn_of_totals,
+    with_labels,
 )
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
 from grlit.inputs.options import check_jobs
 from grlit.inputs.reading import (
+    any_frame,
     as_one_row,
     check_first,
     read_first,
     read_new,
+    text_columns,
     usable_columns,
     wants_polars,
+    warn_of_numbers,
 )
 from grlit.inputs.table import Table, as_frame, as_polars
+from grlit.inputs.verdicts import amended, warn_of_unmatched
 from grlit.pickles.stored import Stored
 from grlit.runtime.notices import watched
 from grlit.runtime.threads import own_threads
 
 POSTCODE = 4  # digits: text that always has the same number of them, and so many, is a label
+
+
+def _find_layout(frame: pd.DataFrame, without: list[int]) -> Layout:
+    return find_layout(frame, most_levels=MANY_LEVELS - 1, label_digits=POSTCODE, without=without)
+
+# %% ../../nbs/cells/09_cleaner.ipynb #40e053f9
+def _holds_text(column: pd.Series) -> bool:
+    return column.dtype.kind not in "biuf" and pd.api.types.infer_dtype(column) == "string"
+
+
+def _as_text(column: pd.Series, numbers: Floats, changed: Bools) -> pd.Series:
+    """Write some new numbers into a column of text, as its other cells write them if they do."""
+    cells = column.to_numpy(object, copy=True)
+    written = dict(zip(numbers[~changed], cells[~changed], strict=True))
+    cells[changed] = [written.get(number, f"{number:.15g}") for number in numbers[changed]]
+    return pd.Series(cells, column.index, column.dtype)
 
 # %% ../../nbs/cells/09_cleaner.ipynb #dc114acc
 class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
@@ -51,27 +72,42 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
     slipped decimals and units, flipped signs, codes such as -999, zeros for "unknown", and values
     that are simply out of place. Long tails, subgroups and common values are kept.
 
-    A data frame is taken as it is. Categories of up to 32 levels help to judge the numbers; they,
-    other text, identifiers and dates are never changed. Stray text among numbers, such as
-    ``#DIV/0!``, is a wrong cell. A fitted cleaner holds a copy of the table's numbers,
-    for `outliers`: mind that if you pass it on.
+    A data frame is taken as it is. Categories of up to 32 levels help to judge the numbers. A
+    misspelt level is listed, but only a verdict changes text. Stray text among numbers, such as
+    ``#DIV/0!``, is a wrong cell; if it is a bound, such as ``<0.01``, its replacement keeps to it.
+    A fitted cleaner holds a copy of the table's numbers, for `outliers`: mind that if you pass it
+    on. In all options, a column goes by its name or its position.
 
     Parameters
     ----------
     n_jobs : int, optional
         Threads for large tables; -1 means all cores. It changes the result by rounding at most.
     missing_values : list or {column: list}, optional
-        Values that mean "unknown", in all columns or in some. They count as missing cells.
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+        They count as missing cells.
     bounds : {column: (lower, upper)}, optional
-        A value outside is wrong, and no suggestion lies outside. None stands for no bound.
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong, and no suggestion
+        lies outside. None stands for no bound.
     trusted : list of columns, optional
-        Columns that are never doubted and never changed, though their gaps are filled. In all
-        three options, a column goes by its name or its position.
+        As in ``["income"]``. These columns are never doubted and never changed, though their gaps
+        are filled. For single cells, use `verdicts`.
+    verdicts : DataFrame, optional
+        The columns row, column, value and verdict, as `read_review` returns them. "right" keeps a
+        cell, and teaches the model that such values occur; "wrong" makes it a gap; a number or a
+        level replaces it. A verdict holds wherever the labels and the typed value both match, in
+        new rows too, and its cell is not listed again.
+    subject : column, or name of an index level, optional
+        Says whose row it is, as in ``"patient"``. A subject's other rows then help to judge its
+        cells. The column itself is only a label.
+    order : column, or name of an index level, optional
+        Says when, as in ``"visit"``: numbers, dates or an ordered category. By default a subject's
+        rows are taken in the order of the table. Without a `subject`, all rows are one series.
 
     Attributes
     ----------
     cell_proba_ : ndarray or DataFrame of shape (n, p)
-        The probability that each training cell is wrong: 1 for a missing number, 0 for text.
+        The probability that each training cell is wrong: 1 for a missing number, and 0 for text
+        that is not misspelt.
     cell_residuals_ : ndarray or DataFrame of shape (n, p)
         Each number less what the rest of its row predicts, in standard deviations of that
         prediction's error; NaN for a missing one.
@@ -82,6 +118,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
     --------
     RefinedGRALasso : Lets a response help to judge the cells.
     DDC : The published cell detector.
+    write_review : Sends the list out as a workbook.
     grlit.plots.highlight_cells : Colours the wrong cells in a table.
 
     Examples
@@ -110,11 +147,17 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         missing_values: Any = None,
         bounds: Any = None,
         trusted: Any = None,
+        verdicts: Any = None,
+        subject: Any = None,
+        order: Any = None,
     ) -> None:
         self.n_jobs = n_jobs
         self.missing_values = missing_values
         self.bounds = bounds
         self.trusted = trusted
+        self.verdicts = verdicts
+        self.subject = subject
+        self.order = order
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -128,8 +171,9 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Learn the habits of X, and judge its cells. y is ignored."""
         check_jobs(self.n_jobs)
-        find = partial(find_layout, most_levels=MANY_LEVELS - 1, label_digits=POSTCODE)
-        table, layout = check_first(self, read_first(self, X, find)), self._layout
+        table, layout = check_first(self, read_first(self, X, _find_layout)), self._layout
+        warn_of_unmatched(self._verdicts, [any_frame(X)] if self._verdicts else [])
+        warn_of_numbers(table.frame, text_columns(self, table.frame))
         if not len(numeric := layout.numeric):
             raise ValueError("X has no column of numbers, so there is nothing to clean.")
         if (n := len(filled := np.flatnonzero(~np.isnan(table.values).all(axis=1)))) < 3:
@@ -139,12 +183,19 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         values = layout.expand(table.values)
         outcome = "cannot be checked, and their gaps get that constant, or else 0"
         usable_columns(Table(values[:, : len(numeric)], table.names[numeric]), outcome)
-        known = read_knowledge(self.bounds, self.trusted, table.names, layout)
+        known = read_knowledge(self.bounds, self.trusted, table, layout)
         with own_threads(self.n_jobs):
             model, cells = learn_cells(values, known, self.n_jobs)
         self._cells, self.n_iter_ = for_new_rows(model, values, filled, len(numeric)), model.steps
-        report = make_report(self._cells, table.values, numeric, cells, n_jobs=self.n_jobs)
+        report = make_report(self._cells, table, numeric, cells, n_jobs=self.n_jobs)
         keep_report(self, table, report)
+        by_accident = {j for _, j in table.texts} - set(numeric[list(self._cells.levels)])
+        is_text = [dtype.kind in "OU" for dtype in table.frame.dtypes]
+        self._as_text = [
+            j
+            for j in numeric.tolist()
+            if is_text[j] and j not in by_accident and _holds_text(table.frame.iloc[:, j])
+        ]
         return self
 
     def outliers(self, threshold: float = 0.5, *, X: TableLike = None) -> pd.DataFrame:
@@ -161,59 +212,63 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         Returns
         -------
         DataFrame
-            One row for each cell: row, column, value, expected, probability, reason, evidence.
-            The evidence is the range in which the rest of the row expects 95% of right values,
-            and the cells on which that mostly rests. Rows and columns go by their labels, or by
-            position if the table was an array. Text in a column of numbers is listed as
-            "not a number", with that text as its value.
+            One row for each cell: row, column, value, expected, probability, reason, evidence,
+            suspects. Rows and columns go by their labels, or by position if the table was an array.
+
+            - ``evidence`` is the range in which the rest of the row expects 95% of right values,
+              and the cells or visits on which that mostly rests.
+            - ``suspects`` names the other columns of the row whose cell could be the wrong one
+              instead, as among a total and its parts. If none of them is probably wrong by itself,
+              the likeliest is listed for all, with their total probability and the reason
+              "disagrees with its suspects".
+            - Text in a column of numbers is listed as "not a number", with that text as its value.
+              A misspelt level has text as its value and as ``expected``.
         """
-        return list_cells(self, threshold, X)
+        report, rows, names = report_on(self, X)
+        return with_labels(list_cells(self, report, names, threshold), rows, names)
 
     def transform(self, X: TableLike) -> TableLike:
         """Return a copy of X with its wrong and missing numbers replaced.
 
-        The rows may be new: each is judged by itself. The cells that change are the missing ones
-        and those that ``outliers(X=X)`` lists, and they take its `expected` values, which are
-        whole numbers or levels where the column's are. A column with such a cell becomes float64,
-        and every other comes back exactly as it was. A warning
-        names a column of which much looks wrong, or whose total moves by over 3% for reasons other
-        than codes and gaps.
+        The rows may be new: each is judged by itself, or with the rows of its subject in X. The
+        cells that change are those with a verdict, the missing numbers, and the numbers that are
+        probably wrong. These take the `expected` values of ``outliers(X=X)``, which are whole
+        numbers or levels where the column's are. A column with such a cell becomes float64, and
+        every other comes back exactly as it was. But numbers that were text in training stay text,
+        unless they are measurements that stray notes had made text. A
+        warning names a column of which much looks wrong, or whose total moves by over 3% for
+        reasons other than codes and gaps.
         """
         table, numeric = read_new(self, X), self._layout.numeric
-        X = as_one_row(X, self._columns)
-        values, columns = self._layout.expand(table.values), np.arange(len(numeric))
-        cells, names = self._cells.judge_new(values, columns), table.names[numeric]
+        columns, names = np.arange(len(numeric)), table.names[numeric]
+        values, cells = judge_table(self, table, columns)
         drifted = warn_of_drift(
             self._cells, values, columns, cells, names, "fit again on rows like these"
         )
-        report = make_report(self._cells, values[:, columns], columns, cells)
-        warn_of_totals(self._cells.kinds, report.take(~drifted), names[~drifted])
-        return self._replaced(X, report)
+        report = make_report(self._cells, table, numeric, cells)
+        warn_of_totals(self._cells.kinds, report.take(numeric[~drifted]), names[~drifted])
+        return self._replaced(as_one_row(X, self._columns), report)
 
     def fit_transform(self, X: TableLike, y: TableLike = None) -> TableLike:
         """Fit X, and return a copy with its missing numbers and those in `outliers` replaced."""
-        report, _, names = report_on(self.fit(X))
-        report = report.take(self._layout.numeric)
-        warn_of_totals(self._cells.kinds, report, names[self._layout.numeric])
+        (report, _, names), numeric = report_on(self.fit(X)), self._layout.numeric
+        warn_of_totals(self._cells.kinds, report.take(numeric), names[numeric])
         return self._replaced(X, report)
 
     def _replaced(self, X: TableLike, report: Report) -> Any:
-        """Return X in its own form, with its probably wrong numbers replaced."""
-        wrong, frame = report.proba > 0.5, as_frame(X)
-        numbers = np.where(wrong, report.suggestion, report.values)
-        if frame is None:
-            if len(self._layout.numeric) == self._layout.width:
-                return numbers
-            whole = np.array(X, dtype=object)
-            whole[:, self._layout.numeric] = numbers
-            return whole
-        changed = np.flatnonzero(wrong.any(axis=0))
-        new = {int(self._layout.numeric[j]): numbers[:, j] for j in changed}
+        """Return X in its own form, with its verdicts entered and its wrong numbers replaced."""
+        wrong = (report.proba > 0.5) & np.isin(np.arange(self._layout.width), self._layout.numeric)
+        numbers, settled = np.where(wrong, report.suggestion, report.values), report.notes.settled
+        if as_frame(X) is None and len(self._layout.numeric) == self._layout.width:
+            return numbers
+        frame = amended(any_frame(X), settled).copy()
+        for j in np.flatnonzero(wrong.any(axis=0)).tolist():
+            column, new = frame.iloc[:, j], numbers[:, j]
+            is_text = j in self._as_text and column.dtype.kind not in "biuf"
+            frame.isetitem(j, _as_text(column, new, wrong[:, j]) if is_text else new)
         if wants_polars(self, X):
-            return as_polars(X, new)
-        if len(changed) == frame.shape[1]:
-            return type(frame)(numbers, frame.index, frame.columns)
-        frame = frame.copy()
-        for j, values in new.items():
-            frame.isetitem(j, values)
-        return frame
+            changed = {*np.flatnonzero(wrong.any(axis=0)).tolist(), *(j for _, j in settled)}
+            return as_polars(X, frame, changed)
+        if as_frame(X) is None:
+            return frame.to_numpy(object if len(text_columns(self, frame)) else None)
+        return frame.copy()  # in one piece again

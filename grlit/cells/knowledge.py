@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/cells/10_knowledge.ipynb #ada8b108
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -15,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from grlit.arrays import Bools, Floats
-from grlit.inputs.layout import Layout
+from grlit.cells.sheet import NO_FACTS, Facts
+from grlit.inputs.layout import BOUND, Layout
 from grlit.inputs.options import as_list, position
-from grlit.inputs.table import listing
+from grlit.inputs.table import Table, listing
 
 # %% ../../nbs/cells/10_knowledge.ipynb #1148d54a
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Knowledge:
     bounds: Floats  # p × 2
     trusted: Bools
     helpers: Bools  # the columns that may help to predict others
+    followed: Any = ()  # the columns that a subject's other rows help to judge
+    facts: Facts = NO_FACTS
 
 
 def no_knowledge(p: int) -> Knowledge:
@@ -46,10 +50,42 @@ def _read_bound(column: Any, pair: Any) -> tuple[float, float]:
         )
     return float(ends[0]), float(ends[1])
 
+# %% ../../nbs/cells/10_knowledge.ipynb #004395ca
+def limits_in(text: str) -> tuple[float, float]:
+    """Return the least and the largest number that some text allows."""
+    if not BOUND.fullmatch(text := text.strip()):
+        return -np.inf, np.inf
+    number = Decimal(text.lstrip("<>≤≥= ").rstrip("+ ").replace(",", "."))
+    is_strict = text[0] in "<>" and text[1] != "="
+    inside = is_strict * 10.0 ** int(number.as_tuple().exponent) / 2
+    return (
+        (-np.inf, float(number) - inside) if text[0] in "<≤" else (float(number) + inside, np.inf)
+    )
+
+
+def facts_of(table: Table, layout: Layout) -> Facts:
+    """Lay out what is known of a table's cells and rows like the result of `Layout.expand`."""
+    cells = {at: limits_in(text) for at, text in table.texts.items()}
+    cells |= {
+        at: (table.values[at],) * 2 for at in table.notes.settled if np.isfinite(table.values[at])
+    }
+    limits: dict[int, Floats] = {}
+    for (i, j), ends in cells.items():
+        if np.isfinite(ends).any() and j in layout.numeric:
+            if (k := int(np.searchsorted(layout.numeric, j))) not in limits:
+                limits[k] = np.tile([[-np.inf], [np.inf]], len(table.values))
+            limits[k][:, i] = ends
+    return Facts(limits, table.notes.visits)
+
 # %% ../../nbs/cells/10_knowledge.ipynb #3a41847f
-def read_knowledge(bounds: Any, trusted: Any, names: pd.Index, layout: Layout) -> Knowledge:
+def read_knowledge(bounds: Any, trusted: Any, table: Table, layout: Layout) -> Knowledge:
     """Check the two options, and lay them out like the columns of `Layout.expand`."""
-    known = no_knowledge(len(names))
+    known = no_knowledge(len(names := table.names))
+    if isinstance(trusted, Mapping):
+        raise ValueError(
+            f"trusted takes a list of whole columns, but got {trusted!r}. To vouch for single "
+            'cells, use verdicts=: a frame with their row, column and value, and the verdict "right".'
+        )
     if bounds is not None and not isinstance(bounds, Mapping | pd.Series):
         raise ValueError(f"bounds must be like {{column: (lower, upper)}}, but got {bounds!r}.")
     for column in [] if trusted is None else as_list(trusted):
@@ -64,4 +100,6 @@ def read_knowledge(bounds: Any, trusted: Any, names: pd.Index, layout: Layout) -
                 "never doubted. Leave it out of one of the two."
             )
     coded = np.isin(np.arange(len(layout.source)), layout.coded)  # a level's code is no number
-    return Knowledge(known.bounds[layout.source], known.trusted[layout.source] | coded, ~coded)
+    followed = np.flatnonzero(layout.numeric != table.notes.order).tolist()
+    by_column = known.bounds[layout.source], known.trusted[layout.source] | coded, ~coded
+    return Knowledge(*by_column, followed, facts_of(table, layout))

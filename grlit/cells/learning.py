@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import bdtrc, ndtri
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
+from grlit.cells.history import learn_chains, runs_of
 from grlit.cells.knowledge import Knowledge, no_knowledge
 from grlit.cells.links import least_gain, link_columns, shortlists, unit_length
 from grlit.cells.marginals import LEVELS, Laws, fit_laws, to_score
@@ -36,6 +37,7 @@ from grlit.cells.sheet import (
     HUGE,
     SAMPLE,
     SHOULDER,
+    Facts,
     Ranks,
     Sheet,
     capped,
@@ -278,8 +280,8 @@ class Learner:
         self.places = with_repeats(rows.counts, self.ranks)
         if len(self.places) > len(rows.index):
             self.ranks, origin, unit = survey(X, rows.index[self.places], units)
-        self.sample, self.n_jobs = make_sheet(X, rows.index[self.places], origin, unit), n_jobs
-        self.sheet = Sheet(X, rows.index, self.sample.z[:, : len(rows.index)])  # each row once
+        self.sample = make_sheet(X, rows.index[self.places], origin, unit, known.facts)
+        self.sheet, self.n_jobs = self.sample.take(slice(len(rows.index))), n_jobs  # each row once
         self.kinds, self.known, self.units = Kinds(tuple(KINDS)), known, (origin, unit)
         self.steps, self.steps_left = 0, STEPS
         self._start()
@@ -292,7 +294,18 @@ class Learner:
         doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
         short = shortlists(scores, known.helpers, math.sqrt(LISTED * least_gain(n, p)), self.n_jobs)
         doubted[vouched(doubted, scores, ranks, *link_columns(scores, short, self.n_jobs))] = False
-        self.codes, swaps = own_codes(self.sample, ranks), find_swaps(z, *self.units)
+        settled, swaps = (
+            self.sample.settled(np.arange(p)) & ~np.isnan(z),
+            find_swaps(z, *self.units),
+        )
+        self.confirmed = [
+            (j, z[j, settled[j]], 1 / n) for j in known.facts.limits if settled[j].any()
+        ]
+        self.codes = [
+            (j, code)
+            for j, code in own_codes(self.sample, ranks)
+            if code not in self.sample.typed(j, settled[j])
+        ]
         self.partners = [*swaps, *(pair[::-1] for pair in swaps)]
         for j, code in self.codes:
             own = self.sample.X[self.sample.rows, j] == code
@@ -300,6 +313,7 @@ class Learner:
         for (j, k), rows in swaps.items():
             doubted[[[j], [k]], rows] = codes[[[j], [k]], rows] = True
         doubted[known.trusted] = np.isnan(z[known.trusted])
+        doubted &= ~settled
         self.apart, self.has_island = (codes | islands) & doubted, (islands & doubted).any(axis=1)
         self.curves = find_curves(z, doubted, scores, ranks, known.helpers)
         self.short = self.curves.listed(short)
@@ -337,7 +351,9 @@ class Learner:
         model = CellModel(
             *self.units, laws, links, self.kinds, odds, self.known.bounds, usual, trend
         )
-        return replace(model, codes=self.codes, partners=self.partners)
+        chains = learn_chains(self.sample, q, laws, self.known.followed)
+        found: Any = {"codes": self.codes, "partners": self.partners, "confirmed": self.confirmed}
+        return replace(model, chains=chains, **found)
 
     def learn(self, leave: int = 0, evidence: Singles | None = None) -> None:
         """Take steps of EM until only `leave` remain; the last but one repeats until it settles.
@@ -371,8 +387,8 @@ class Learner:
         return as_cells({name: a[:, : len(self.sheet.rows)] for name, a in self.judged.items()})
 
 # %% ../../nbs/cells/08_learning.ipynb #a8420d13
-def learning_rows(X: Floats, rows: Rows, n_jobs: int | None) -> Ints:
-    """Choose places among the rows that count: a fixed sample, and each column's extremes."""
+def learning_rows(X: Floats, rows: Rows, facts: Facts, n_jobs: int | None) -> Ints:
+    """Choose places among the rows that count: a sample, the extremes and the settled cells."""
     counted, size = np.flatnonzero(rows.counts), max(SAMPLE, 20 * X.shape[1])
     if len(index := rows.index[counted]) <= size:
         return counted
@@ -386,8 +402,13 @@ def learning_rows(X: Floats, rows: Rows, n_jobs: int | None) -> Ints:
     found = map_threads(extremes, blocks(len(index), X.shape[1], TASK_CELLS), n_jobs)
     places, values = (np.array(arrays) for arrays in zip(*found, strict=True))
     ends = np.take_along_axis(places, values.argmax(axis=0)[None], 0)
-    sample = np.random.default_rng(0).choice(len(index), size, replace=False)
-    return counted[np.union1d(sample, ends)]
+    rng = np.random.default_rng(0)
+    if facts.visits is None:
+        sample = rng.choice(len(index), size, replace=False)
+    else:
+        sample = runs_of(facts.visits[index], size, rng)
+    settled = [np.flatnonzero((low == high)[index]) for low, high in facts.limits.values()]
+    return counted[np.unique(np.concatenate([sample, ends.ravel(), *settled]))]
 
 # %% ../../nbs/cells/08_learning.ipynb #7ea7056b
 def learn_cells(
@@ -395,11 +416,12 @@ def learn_cells(
 ) -> tuple[CellModel, Cells]:
     """Learn the model of a table that has no response, and judge its cells."""
     rows = replace(plain_rows(np.zeros(len(X))), counts=np.where(np.isnan(X).all(axis=1), 0.0, 1.0))
-    rows = rows.take(learning_rows(X, rows, n_jobs))
-    learner = Learner(X, rows, known or no_knowledge(X.shape[1]), n_jobs, units)
+    known = known or no_knowledge(X.shape[1])
+    rows = rows.take(learning_rows(X, rows, known.facts, n_jobs))
+    learner = Learner(X, rows, known, n_jobs, units)
     learner.learn()
     model = learner.model
     if len(rows.index) == len(X):
         return model, learner.cells
     report("judging all rows")
-    return model, model.judge(model.sheet(X), np.arange(X.shape[1]), n_jobs)
+    return model, model.judge(model.sheet(X, None, known.facts), np.arange(X.shape[1]), n_jobs)

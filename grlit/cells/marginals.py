@@ -155,6 +155,19 @@ def is_level(z: Singles, laws: Laws) -> Bools:
         marked[few] = (z[few] == laws.levels[few].T[:, :, None]).any(axis=0)
     return marked
 
+# %% ../../nbs/cells/02_marginals.ipynb #65c28ebc
+LIKEWISE = 0.2  # of a confirmed value's distance: two SDs do not reach half way back, nor to twice
+
+
+def near_confirmed(z: Singles, confirmed: Singles, law: Laws) -> Singles:
+    """Return the sum of the bumps at some confirmed values of one column."""
+    widths = np.maximum(LIKEWISE * np.abs(confirmed - law.knots[MIDDLE]), law.step)
+    bumps = (
+        normal_density(((z - at) / sd).clip(-12, 12)) / sd
+        for at, sd in zip(confirmed, widths, strict=True)
+    )
+    return sum(bumps, np.zeros_like(z))
+
 # %% ../../nbs/cells/02_marginals.ipynb #30247a58
 BEYOND = 7  # cells left beyond an outer knot, from which to learn the tail (tuned)
 OUTER_SCORES = 1.0, 1.9  # but its score stays in this range: 16% to 3% of the cells lie beyond it

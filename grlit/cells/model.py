@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
+from grlit.cells.history import Chain, joined, recall
 from grlit.cells.marginals import Laws
 from grlit.cells.messages import Prediction, weigh_rows
 from grlit.cells.mistakes import Kinds
 from grlit.cells.posterior import Block, Posterior
 from grlit.cells.relations import Links
-from grlit.cells.sheet import BLOCK, SAMPLE, Sheet, make_sheet, standardise
+from grlit.cells.sheet import BLOCK, NO_FACTS, SAMPLE, Facts, Sheet, make_sheet, standardise
 from grlit.pickles.stored import record
 from grlit.runtime.threads import map_threads
 
@@ -69,9 +70,16 @@ class CellModel:
     steps: int = 0  # that EM took
     codes: Any = ()  # pairs of a column and a code of its own, as typed
     partners: Any = ()  # pairs of columns that are swapped in some rows, in both orders
+    confirmed: Any = ()  # a column, its values that are known to be right, and one cell's share
+    chains: dict[int, Chain] = field(default_factory=dict)  # how columns move within a subject
 
     def _look(
-        self, sheet: Sheet, columns: Ints, evidence: Singles | None, n_jobs: int | None
+        self,
+        sheet: Sheet,
+        columns: Ints,
+        evidence: Singles | None,
+        past: Prediction | None,
+        n_jobs: int | None,
     ) -> list[tuple[slice, Block, Prediction]]:
         """Judge some columns by themselves, then ask their rows; return them in blocks."""
         near, n = self.links.predictors(columns), len(sheet.rows)
@@ -84,7 +92,8 @@ class CellModel:
         def alone(own: Ints) -> Block:
             cells = Block(self, sheet, own)
             wrong = cells.wrong if evidence is None else cells.wrong * evidence[own]
-            u[own], odds[own] = cells.u, cells.odds_of(wrong, cells.right)
+            right = cells.right if past is None else cells.right * past.support[own]
+            u[own], odds[own] = cells.u, cells.odds_of(wrong, right)
             return cells
 
         map_threads(alone, [others[part] for part in blocks(len(others), n, BLOCK)], n_jobs)
@@ -93,7 +102,8 @@ class CellModel:
         u[:] = features[links.target] - links.intercept[:, None]
         regressions = links.inputs, links.neighbours, links.tables
         rows = weigh_rows(u, features, odds, *regressions, columns, n_jobs)
-        return [(part, cells, rows.take(part)) for part, cells in zip(parts, found, strict=True)]
+        pairs = zip(parts, found, strict=True)
+        return [(part, cells, joined(cells, rows.take(part), past)) for part, cells in pairs]
 
     def run(
         self,
@@ -124,27 +134,29 @@ class CellModel:
                     1 if evidence is None else evidence[cells.columns, rows]
                 )
 
+        past = recall(self, sheet, n_jobs)
         batches = -(-n // max(BATCH // p, BATCH_ROWS))  # of equal size: the largest sets the memory
         for rows in blocks(n, 1, -(-n // max(batches, 1))):
-            batch = Sheet(sheet.X, sheet.rows[rows], sheet.z[:, rows])
+            own = None if evidence is None else evidence[:, rows]
             seen = self._look(
-                batch, columns, None if evidence is None else evidence[:, rows], n_jobs
+                sheet.take(rows), columns, own, past and past.take(np.s_[:, rows]), n_jobs
             )
             map_threads(partial(conclude, rows), seen, n_jobs)
             del seen
         return out | {"counts": counts}
 
-    def sheet(self, X: Floats, rows: Ints | None = None) -> Sheet:
+    def sheet(self, X: Floats, rows: Ints | None = None, facts: Facts = NO_FACTS) -> Sheet:
         """Standardise the rows of X, or some of them."""
-        return make_sheet(X, np.arange(len(X)) if rows is None else rows, self.origin, self.unit)
+        rows = np.arange(len(X)) if rows is None else rows
+        return make_sheet(X, rows, self.origin, self.unit, facts)
 
     def judge(self, sheet: Sheet, columns: Ints, n_jobs: int | None = None) -> Cells:
-        """Judge the cells of some columns. Each row is judged by itself."""
+        """Judge the cells of some columns. Each row is judged by itself, or with its subject's."""
         return as_cells(self.run(sheet, columns, MOMENTS + FINDINGS, n_jobs))
 
-    def judge_new(self, X: Floats, columns: Ints) -> Cells:
+    def judge_new(self, X: Floats, columns: Ints, facts: Facts = NO_FACTS) -> Cells:
         """Judge new rows, in which a value that continues a trend is right."""
-        sheet, marked = self.sheet(X), {}
+        sheet, marked = self.sheet(X, None, facts), {}
         for j in np.flatnonzero(self.trend):
             z, low, high = sheet.z[j], self.laws.low[j], self.laws.high[j]
             ahead = z - high if self.trend[j] > 0 else low - z

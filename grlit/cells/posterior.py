@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Singles
-from grlit.cells.marginals import is_level, right_density, to_score
+from grlit.cells.marginals import is_level, near_confirmed, right_density, to_score
 from grlit.cells.messages import Prediction, support
 from grlit.cells.mistakes import LEAST_RATE, Typed
 from grlit.cells.relations import SCORES, from_scale, to_scale
@@ -54,10 +54,16 @@ class Block:
         self.bounds = bounds.astype(np.float32)[:, :, None]
         self.z, self.seen = no_gaps(z), ~np.isnan(z)
         self.outside = (z < self.bounds[0]) | (z > self.bounds[1])
+        self.open = self.seen & ~sheet.settled(columns)
+        self.outside &= self.open
         self.in_range = (z >= laws.low[:, None]) & (z <= laws.high[:, None])
-        self.doubted = (self.seen & ~is_level(z, laws)) | self.outside
+        self.doubted = (self.open & ~is_level(z, laws)) | self.outside
         self.right, self.u = right_density(self.z, laws, laws.each)
-        self.right += TINY
+        self.bumps = np.zeros(z.shape if len(model.confirmed) else 1, np.float32)
+        for column, values, share in model.confirmed:
+            for j in np.flatnonzero(columns == column):
+                self.bumps[j] = share * near_confirmed(self.z[j], values, laws.take(j))
+        self.right += self.bumps + TINY
         self._explain()
 
     def _explain(self) -> None:
@@ -78,6 +84,12 @@ class Block:
                 densities[k] = self.odds[j, k] * kind.density(some)
         kinds, cell = marked(densities > 0)
         self.listed = Explanations(j[cell], i[cell], kinds, densities[kinds, cell])
+        if self.sheet.facts.visits is not None and self.model.chains:
+            levels = (
+                self.open & ~self.doubted & np.isin(self.columns, list(self.model.chains))[:, None]
+            )
+            for k, density in self.quiet.items():  # its history alone can doubt a level
+                density += self.odds[:, [k]] * self.right * levels
         self.wrong = sum(self.quiet.values(), self.total(self.listed, self.listed.density))
 
     def total(self, listed: Explanations, values: Any) -> Singles:
@@ -107,6 +119,9 @@ class Block:
         for scale in set(scales.tolist()):
             j = np.flatnonzero(scales == scale)
             value[j] = from_scale(value[j], self.laws, j[:, None], scale)
+        for k, limits in self.sheet.limits(self.columns):
+            low, high = self.model.standardise(limits, self.columns[k])
+            value[k] = np.where(low < high, value[k].clip(low, high), value[k])
         return np.minimum(np.maximum(value, self.bounds[0]), self.bounds[1])
 
     def _undone(self, j: Ints, i: Ints, surprising: Bools) -> tuple[Singles, Singles]:
@@ -130,7 +145,7 @@ class Block:
         miss = self.feature(self.z, self.u, laws.each) - row.mean
         surprising = (np.abs(self.u) > SURPRISE) | (miss * miss > SURPRISE**2 * var) | self.outside
         tried = surprising | np.isin(self.columns, self.model.partners)[:, None]
-        j, i = marked(tried & (self.wrong > 0) & (self.z != laws.zero[:, None]))
+        j, i = marked(tried & self.doubted & (self.wrong > 0) & (self.z != laws.zero[:, None]))
         true, scale = self._undone(j, i, surprising[j, i])
         odds = self.odds[:, self.kinds.slips][j] * scale
         steepest = np.max(np.diff(laws.scores) / np.diff(laws.knots).clip(1e-12), axis=1)
@@ -242,10 +257,9 @@ class Posterior:
 
     @property
     def wrong_density(self) -> Singles:
-        """The density f at which a cell would be as probably wrong as right."""
-        return np.minimum(
-            self.wrong / (self.row.support + 1e-20) + np.float32(1e6) * self.cells.outside, 1e6
-        )
+        """The density that competes with the law's: of mistakes, and of confirmed values."""
+        others = self.cells.bumps + np.float32(1e6) * self.cells.outside
+        return np.minimum(self.wrong / (self.row.support + 1e-20) + others, 1e6)
 
     def counts(self, evidence: Any) -> Floats:
         """Return, for each column and kind, the expected number of mistakes and two sums.

@@ -15,14 +15,18 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
+from grlit.cells.history import in_order
+from grlit.cells.knowledge import facts_of, limits_in
 from grlit.cells.mistakes import CODES, SWAPPED, Kinds, is_among
 from grlit.cells.model import CellModel, Cells, snapped
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import FAR, HUGE
+from grlit.cells.spelling import Misspelt, find_misspelt, learn_spellings
 from grlit.inputs.layout import Layout
 from grlit.inputs.options import check_number
-from grlit.inputs.reading import ALARM_SHARE, read_new
-from grlit.inputs.table import Table, listing
+from grlit.inputs.reading import ALARM_SHARE, read_new, text_columns
+from grlit.inputs.table import Notes, Table, listing
+from grlit.inputs.verdicts import label_text
 from grlit.runtime.notices import user_level
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
@@ -39,12 +43,26 @@ class Report:
     residual: Floats
     suggestion: Floats
     kind: Any
-    texts: dict[tuple[int, int], str] = field(default_factory=dict)  # as in a `Table`
+    texts: dict[tuple[int, int], str] = field(default_factory=dict)  # these two as in a `Table`
+    notes: Notes = field(default_factory=Notes)
+    misspelt: Misspelt = field(default_factory=dict)
+
+    @property
+    def table(self) -> Table:
+        """The table, without its labels."""
+        return Table(self.values, texts=self.texts, notes=self.notes)
+
+    def listed(self, threshold: float = 0.5) -> Bools:
+        """Mark the cells above a threshold, but for the missing and the settled ones."""
+        marked = (self.proba > threshold) & ~np.isnan(self.values)
+        for at in self.notes.settled:
+            marked[at] = False
+        return marked
 
     def take(self, columns: Any) -> "Report":
         """Keep the arrays of some columns."""
-        arrays: Any = {name: a[:, columns] for name, a in vars(self).items() if name != "texts"}
-        return Report(**arrays)
+        arrays = self.values, self.proba, self.residual, self.suggestion, self.kind
+        return Report(*(array[:, columns] for array in arrays))
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #171b37d0
 def _lay_out(
@@ -72,13 +90,14 @@ def _lay_out(
 # %% ../../nbs/cells/machinery/03_report.ipynb #4ab0cca1
 def make_report(
     model: CellModel,
-    values: Floats,
+    table: Table,
     numeric: Ints,
     cells: Cells,
     rows: Ints | None = None,
     n_jobs: int | None = None,
 ) -> Report:
     """Lay the cells out like the table; `rows` finds its rows, and is -1 for empty ones."""
+    values = table.values
 
     def lay_out(judged: Any, *blanks: float) -> Any:
         return _lay_out(judged, numeric, values.shape, rows, blanks, n_jobs)
@@ -110,7 +129,15 @@ def make_report(
         guess[swapped, numeric[j]] = values[swapped, numeric[partner]]
     for j in {*model.whole, *model.levels}:
         guess[:, numeric[j]] = snapped(model, j, guess[:, numeric[j]])
-    return Report(values, proba, residual, guess, kind)
+    for (i, j), text in table.texts.items():  # rounding must not take it across a limit
+        low, high = limits_in(text)
+        is_whole = np.searchsorted(numeric, j) in model.whole and guess[i, j] == np.rint(
+            guess[i, j]
+        )
+        guess[i, j] = np.clip(
+            guess[i, j], *((np.ceil(low), np.floor(high)) if is_whole else (low, high))
+        )
+    return Report(values, proba, residual, guess, kind, table.texts, table.notes)
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #c86cfbde
 def reasons(kinds: Kinds, places: Ints, values: Floats, expected: Floats) -> list[str]:
@@ -127,13 +154,31 @@ def reasons(kinds: Kinds, places: Ints, values: Floats, expected: Floats) -> lis
         for k, value, guess in zip(places.tolist(), values, expected, strict=True)
     ]
 
-# %% ../../nbs/cells/machinery/03_report.ipynb #bbd480a1
+# %% ../../nbs/cells/machinery/03_report.ipynb #574018d0
+def with_spelling(estimator: Any, table: Table, report: Report) -> Report:
+    """Add the misspelt levels to a report that has just been made."""
+    misspelt, layout = find_misspelt(table, estimator._spellings), estimator._layout
+    for (i, j), (_, meant, proba, *_) in misspelt.items():
+        report.proba[i, j] = proba
+        if j in layout.categories and meant in layout.levels_of(j):
+            report.suggestion[i, j] = layout.levels_of(j).index(meant)
+    return replace(report, misspelt=misspelt)
+
+
 def keep_report(estimator: Any, table: Table, report: Report) -> None:
     """Note what was found in the training table, with the labels that it came with."""
+    estimator._spellings = learn_spellings(table, text_columns(estimator, table.frame))
+    estimator._misspelt = with_spelling(estimator, table, report).misspelt
     estimator._values, estimator._texts = report.values.copy(), table.texts
     estimator._expected, estimator._kinds = report.suggestion, report.kind
-    estimator.cell_residuals_ = table.label(report.residual)
+    estimator.cell_residuals_, estimator._notes = table.label(report.residual), table.notes
     estimator.cell_proba_ = table.label(report.proba)
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #27265152
+def judge_table(estimator: Any, table: Table, columns: Ints) -> tuple[Floats, Cells]:
+    """Return the expanded values of some new rows, and the judgement of some of those columns."""
+    values = estimator._layout.expand(table.values)
+    return values, estimator._cells.judge_new(values, columns, facts_of(table, estimator._layout))
 
 
 def report_on(estimator: Any, X: TableLike = None) -> tuple[Report, pd.Index, pd.Index]:
@@ -141,22 +186,35 @@ def report_on(estimator: Any, X: TableLike = None) -> tuple[Report, pd.Index, pd
     check_is_fitted(estimator)
     if X is None:
         proba, residual = np.asarray(estimator.cell_proba_), np.asarray(estimator.cell_residuals_)
-        found = proba, residual, estimator._expected, estimator._kinds, estimator._texts
+        found = estimator._values, proba, residual, estimator._expected, estimator._kinds
         labels = pd.DataFrame(estimator.cell_proba_, copy=False)
-        return Report(estimator._values, *found), labels.index, labels.columns
-    table, model, layout = read_new(estimator, X), estimator._cells, estimator._layout
-    cells = model.judge_new(layout.expand(table.values), np.arange(len(layout.numeric)))
+        report = Report(*found, estimator._texts, estimator._notes, estimator._misspelt)
+        return report, labels.index, labels.columns
+    table, numeric = read_new(estimator, X), estimator._layout.numeric
+    cells = judge_table(estimator, table, np.arange(len(numeric)))[1]
     rows = pd.RangeIndex(len(table.values)) if table.index is None else table.index
     names = table.names if estimator._columns is None else estimator._columns
-    report = make_report(model, table.values, layout.numeric, cells)
-    return replace(report, texts=table.texts), rows, names
+    report = make_report(estimator._cells, table, numeric, cells)
+    return with_spelling(estimator, table, report), rows, names
+
+
+def is_training_table(estimator: Any, X: TableLike) -> bool:
+    """Say whether X holds the cells that an estimator was fitted to."""
+    table = read_new(estimator, X)
+    return (
+        np.array_equal(table.values, estimator._values, equal_nan=True)
+        and table.texts == estimator._texts
+    )
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #29bdd595
-def expected_range(model: CellModel, layout: Layout, values: Floats, i: Ints, j: Ints) -> Floats:
+def expected_range(model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints) -> Floats:
     """Return the two ends of what the rows i expect in the columns j, and q from X alone."""
-    rows, row = np.unique(i, return_inverse=True)
+    rows, facts = np.unique(i), facts_of(report.table, layout)
+    if facts.visits is not None:
+        rows = np.union1d(rows, np.flatnonzero(np.isin(facts.visits[:, 0], facts.visits[rows, 0])))
     columns, column = np.unique(own := np.searchsorted(layout.numeric, j), return_inverse=True)
-    ends = model.run(model.sheet(layout.expand(values[rows])), columns, ("lower", "upper", "proba"))
+    sheet, row = model.sheet(layout.expand(report.values), rows, facts), np.searchsorted(rows, i)
+    ends = model.run(sheet, columns, ("lower", "upper", "proba"))
     z = np.array([ends["lower"], ends["upper"]])[:, column, row]
     at_zero = np.isclose(z, model.laws.zero[own], 1e-6, 1e-6)  # single precision leaves a trace
     typed = np.where(at_zero, 0, model.origin[own] + model.unit[own] * z)
@@ -193,61 +251,144 @@ def range_text(lower: float, upper: float) -> str:
         ends[0] = float(f"{lower:.2g}")
     return " to ".join(dict.fromkeys(f"{end + 0.0:.12g}" for end in ends))
 
-# %% ../../nbs/cells/machinery/03_report.ipynb #97ac6d4c
+# %% ../../nbs/cells/machinery/03_report.ipynb #b990b567
+def visits_beside(
+    model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints
+) -> list[list[int]]:
+    """Return, for each cell, the rows of those two visits, as far as it has them."""
+    found: list[list[int]] = [[] for _ in i]
+    for column in np.intersect1d(j, layout.numeric[list(model.chains)]):
+        rows, own = in_order(report.notes.visits), np.flatnonzero(j == column)
+        subject, usable = report.notes.visits[rows, 0], ~report.listed()[rows, column]
+        places = pd.Series(rows).where(usable & np.isfinite(report.values[rows, column]))
+        sides = [
+            places.groupby(subject).shift(1).groupby(subject).ffill(),
+            places.groupby(subject).shift(-1).groupby(subject).bfill(),
+        ]
+        near = pd.concat(sides, axis=1).set_axis(rows).reindex(i[own]).to_numpy()
+        for k, pair in zip(own, near, strict=True):
+            found[k] = pair[~np.isnan(pair)].astype(int).tolist()
+    return found
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #eecf476e
 def evidence_texts(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) -> list[str]:
-    """Say for each cell what was expected, and on which other cells that rests."""
+    """Say for each cell of numbers what was expected, and on which other cells that rests."""
     model, layout, values, labels = estimator._cells, estimator._layout, report.values, list(names)
-    found, texts = expected_range(model, layout, values, i, j).T.tolist(), []
-    each = zip(i, j, found, witnesses(model, layout, report, i, j), strict=True)
-    for row, column, (lower, upper, alone), given in each:
-        cells = ", ".join(f"{labels[k]} {cell_text(layout, values[row, k], k)}" for k in given)
+    cells, times, texts = (model, layout, report, i, j), report.notes.times, []
+    found = expected_range(*cells).T.tolist(), witnesses(*cells), visits_beside(*cells)
+    for row, column, (lower, upper, alone), given, visits in zip(i, j, *found, strict=True):
+        quoted = [
+            f"{cell_text(layout, values[k, column], column)} at {times.name} {label_text(times[k])}"
+            for k in visits
+        ]
+        quoted += [f"{labels[k]} {cell_text(layout, values[row, k], k)}" for k in given]
         text, value = range_text(lower, upper), values[row, column]
         ends = [float(end) for end in text.split(" to ")]
         if ends[0] <= value <= ends[-1] and report.proba[row, column] > 0.5:
             rare = f"a right value is seldom {cell_text(layout, value, column)}"
             text += f", but {rare if alone > 0.5 else 'the response contradicts it'}"
-        texts.append(f"{f'given {cells}' if given else 'in this column'}: {text}")
+        texts.append(
+            f"given {', '.join(quoted[:3])}: {text}" if quoted else f"in this column: {text}"
+        )
     return texts
 
-# %% ../../nbs/cells/machinery/03_report.ipynb #e66c1ed9
-def suspects(kinds: Kinds, report: Report, threshold: float) -> pd.DataFrame:
+# %% ../../nbs/cells/machinery/03_report.ipynb #70a12d51
+LEAST_BLAME = 0.01  # five times the least rate of mistakes, which any cell may have
+SPARE = 0.1  # messages are not exact, so exclusive probabilities may add up to this much over 1
+SHARED = "disagrees with its suspects"
+
+
+def tied_columns(model: CellModel, layout: Layout) -> dict[int, list[int]]:
+    """Return, for each of the table's columns that has any, those that are tied to it."""
+    tables, neighbours, count = model.links.tables, model.links.neighbours, len(layout.numeric)
+    doubles = tables[:, 0, 1:] ** 2 > -tables.diagonal(axis1=1, axis2=2)[:, 1:] * tables[:, :1, 0]
+    j, k = np.nonzero((doubles & (neighbours >= 0) & (neighbours < count))[:count])
+    tied: dict[int, set[int]] = {}
+    for first, second in layout.numeric[np.column_stack([j, neighbours[j, k]])].tolist():
+        tied.setdefault(first, set()).add(second)
+        tied.setdefault(second, set()).add(first)
+    return {column: sorted(others) for column, others in tied.items()}
+
+
+def find_suspects(report: Report, tied: dict[int, list[int]]) -> dict[tuple[int, int], list[int]]:
+    """Return the columns of the suspects of each cell that has any, the likeliest first."""
+    found, proba = {}, report.proba * report.listed(LEAST_BLAME) * np.isfinite(report.values)
+    for j, others in tied.items():
+        for i in np.flatnonzero((proba[:, j] > 0) & proba[:, others].any(axis=1)).tolist():
+            own = [k for k in others if 0 < proba[i, k] < 1 + SPARE - proba[i, j]]
+            found[i, j] = sorted(own, key=lambda k: -proba[i, k])
+    return found
+
+
+def shared_blame(
+    report: Report, suspects: dict[tuple[int, int], list[int]], threshold: float
+) -> dict[tuple[int, int], float]:
+    """Return the cells that are listed only for their set, and the probability of each set."""
+    found = {}
+    for (i, j), others in suspects.items():
+        own, rest = report.proba[i, j], report.proba[i, others]
+        leads = all((own, k) > (q, j) for q, k in zip(rest, others, strict=True))
+        if leads and own <= min(threshold, 0.5) and min(own + rest.sum(), 1) > max(threshold, 0.5):
+            found[i, j] = min(own + rest.sum(), 1.0)
+    return found
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #d0a2675e
+def _lines(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) -> dict[str, Any]:
+    """Return the value, the suggestion, the probability, the reason and the evidence of some cells."""
+    model, layout = estimator._cells, estimator._layout
+    value, expected, proba = report.values[i, j], report.suggestion[i, j], report.proba[i, j]
+    why = np.array(reasons(model.kinds, report.kind[i, j], value, expected), object)
+    evidence, numbers = np.full(len(i), "", object), np.isin(j, layout.numeric)
+    evidence[numbers] = evidence_texts(estimator, report, i[numbers], j[numbers], names)
+    for own, partner in (layout.numeric[list(pair)] for pair in model.partners):
+        why[(why == SWAPPED) & (j == own)] += f" with {names[partner]}"
+    for k in np.flatnonzero(np.isinf(value) | ~numbers).tolist():
+        if (at := (i[k], j[k])) in report.misspelt:
+            value, expected = value.astype(object, copy=False), expected.astype(object, copy=False)
+            value[k], expected[k], _, why[k], evidence[k] = report.misspelt[at]
+        elif at in report.texts:
+            value = value.astype(object, copy=False)
+            value[k], why[k] = report.texts[at], NOT_A_NUMBER
+    return {
+        "value": value,
+        "expected": expected,
+        "probability": proba,
+        "reason": why,
+        "evidence": evidence,
+    }
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #2b84b704
+def list_cells(estimator: Any, report: Report, names: pd.Index, threshold: float) -> pd.DataFrame:
     """List the cells above the threshold by position, the most surely wrong first."""
     if np.ndim(threshold) == 2:
         raise ValueError("threshold must be a number. Pass new rows by name: outliers(X=rows).")
     check_number("threshold", threshold, high=1)
-    i, j = np.nonzero((report.proba > threshold) & ~np.isnan(report.values))
-    order = np.lexsort((-np.abs(report.residual[i, j]), -report.proba[i, j]))
-    at = i[order], j[order]
-    value, expected = report.values[at], report.suggestion[at]
-    why = reasons(kinds, report.kind[at], value, expected)
-    for k in np.flatnonzero(np.isinf(value)).tolist():
-        if text := report.texts.get((at[0][k], at[1][k])):
-            value = value.astype(object, copy=False)
-            value[k], why[k] = text, NOT_A_NUMBER
-    listed = {"row": at[0], "column": at[1], "value": value, "expected": expected}
-    return pd.DataFrame(
-        listed | {"probability": report.proba[at], "reason": pd.Series(why, dtype=str)}
-    )
+    suspects = find_suspects(report, tied_columns(estimator._cells, estimator._layout))
+    shared = shared_blame(report, suspects, threshold)
+    i, j = np.vstack([np.argwhere(report.listed(threshold)), *shared]).T
+    lines = _lines(estimator, report, i, j, names)
+    lines["probability"][len(i) - len(shared) :] = list(shared.values())
+    lines["reason"][len(i) - len(shared) :] = SHARED
+    lines["suspects"] = [
+        ", ".join(str(names[k]) for k in suspects.get(at, ())) for at in zip(i, j, strict=True)
+    ]
+    listed = pd.DataFrame({"row": i, "column": j} | lines)
+    listed = listed.astype(dict.fromkeys(["reason", "evidence", "suspects"], str))
+    order = np.lexsort((-np.abs(report.residual[i, j]), -lines["probability"]))
+    return listed.iloc[order].reset_index(drop=True)
 
 
-def list_cells(estimator: Any, threshold: float, X: TableLike) -> pd.DataFrame:
-    """Return the list of `outliers`: the suspects with their labels and their evidence."""
-    report, rows, columns = report_on(estimator, X)
-    listed = suspects(estimator._cells.kinds, report, threshold)
+def with_labels(listed: pd.DataFrame, rows: pd.Index, names: pd.Index) -> pd.DataFrame:
+    """Put the labels in the place of a list's positions."""
     i, j = listed["row"].to_numpy(), listed["column"].to_numpy()
-    evidence = pd.Series(evidence_texts(estimator, report, i, j, columns), dtype=str)
-    for own, partner in (estimator._layout.numeric[list(p)] for p in estimator._cells.partners):
-        listed.loc[(listed.reason == SWAPPED) & (j == own), "reason"] += f" with {columns[partner]}"
-    return listed.assign(
-        evidence=evidence, row=rows[i].to_flat_index(), column=columns[j].to_flat_index()
-    )
+    return listed.assign(row=rows[i].to_flat_index(), column=names[j].to_flat_index())
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #51b59615
 def with_responses(estimator: Any, listed: pd.DataFrame, threshold: float) -> pd.DataFrame:
-    """Add a regression's wrong responses to a list of cells."""
-    if not len(rows := np.flatnonzero(np.asarray(estimator.row_proba_) > threshold)):
+    """Add a regression's wrong responses to such a list, in the column after the last of X."""
+    proba = np.asarray(estimator.row_proba_)
+    if not len(rows := np.flatnonzero(proba > threshold)):
         return listed
-    proba = pd.Series(estimator.row_proba_).iloc[rows]
     y = estimator._y[rows]
     fitted, given = np.full(len(y), np.nan), ["far from all other times"] * len(y)
     if not estimator._predictor.family.censored:
@@ -256,8 +397,8 @@ def with_responses(estimator: Any, listed: pd.DataFrame, threshold: float) -> pd
         given = [f"given its row: {range_text(*own)}" for own in ends.tolist()]
     why = np.where(y > fitted, "too high for its row", "too low for its row")
     why = np.where(np.isinf(y), "infinite", np.where(is_among(y, CODES), "code for unknown", why))
-    cells = [proba.index.to_flat_index(), [estimator._y_name] * len(y), y, fitted, proba.to_numpy()]
-    more = pd.DataFrame(dict(zip(listed, [*cells, why.tolist(), given], strict=True)))
+    cells = [rows, estimator._layout.width, y, fitted, proba[rows], why.tolist(), given, ""]
+    more = pd.DataFrame(dict(zip(listed, cells, strict=True)))
     both = pd.concat([listed, more] if len(listed) else [more])
     return both.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #bd83c2f2
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -39,25 +39,56 @@ def standardise(values: Floats, origin: Floats, unit: Floats) -> Floats:
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #78aace40
 @dataclass(frozen=True)
+class Facts:
+    """What is known of single cells and rows of X, beyond their values."""
+
+    limits: dict[int, Floats] = field(default_factory=dict)  # by column, 2 × n: of the true values
+    visits: Any = None  # n × 2: each row's subject and time, or NaN
+
+
+NO_FACTS = Facts()
+
+
+@dataclass(frozen=True)
 class Sheet:
     """Some rows of a table, as typed and standardised."""
 
     X: Floats
     rows: Ints
     z: Singles  # p × n; NaN where a cell is missing or infinite
+    facts: Facts = NO_FACTS
+
+    def take(self, places: Any) -> "Sheet":
+        """Keep some rows."""
+        return Sheet(self.X, self.rows[places], self.z[:, places], self.facts)
+
+    def limits(self, columns: Ints) -> list[tuple[int, Floats]]:
+        """List those of some columns that have limits on single cells: the place, and the limits."""
+        known = self.facts.limits
+        places = np.flatnonzero(np.isin(columns, list(known))) if known else []
+        return [(int(k), known[columns[k]][:, self.rows]) for k in places]
+
+    def settled(self, columns: Ints) -> Bools:
+        """Mark the cells of some columns that are known to be right."""
+        marked = np.zeros((len(columns), len(self.rows)), bool)
+        for k, (low, high) in self.limits(columns):
+            marked[k] = low == high
+        return marked
 
     def typed(self, columns: Ints, places: Ints) -> Floats:
         """Return some cells as they were typed."""
         return self.X[self.rows[places], columns]
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #b8cf81fa
-def make_sheet(X: Floats, rows: Ints, origin: Floats, unit: Floats) -> Sheet:
+def make_sheet(
+    X: Floats, rows: Ints, origin: Floats, unit: Floats, facts: Facts = NO_FACTS
+) -> Sheet:
     """Standardise some rows of X."""
     z = np.empty((X.shape[1], len(rows)), np.float32)
     for part in blocks(len(rows), X.shape[1]):
         values = X[rows[part]]
         z[:, part] = np.where(np.abs(values) <= HUGE, standardise(values, origin, unit), np.nan).T
-    return Sheet(X, rows, z)
+    return Sheet(X, rows, z, facts)
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #1eb1376f
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/support/inputs/03_layout.ipynb #d3875f0a
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -25,12 +26,16 @@ from grlit.pickles.stored import record
 
 # %% ../../nbs/support/inputs/03_layout.ipynb #f591afca
 FEW_NOTES = 0.1  # of a column's cells, or two cells: with more text it is no column of numbers
+RARE_NOTES = 0.05  # of its cells: so little text is stray, whatever it says
 MEASURED = 10  # distinct numbers: a column with more measures something
 LARGEST_INTEGER = 2**53  # beyond it, float64 would change an identifier's digits
 PLACEHOLDER = re.compile(r"#.*|[-–—?.*]+|n\.?/?[ad]\.?|null|none|nil|missing|unknown|error", re.I)
 DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4}))([ T].*)?")
 LABEL = re.compile(r"0\d+|\+\d{7,}")  # a postcode, or a telephone number
-CODE = re.compile(r"[a-z]*\d+[a-z]*", re.I)  # such as 207a: if it repeats, it is no typo
+CODE = re.compile(r"[a-z]+\d+[a-z]*|\d+[a-z]", re.I)  # such as 207a: if it repeats, it is no typo
+BOUND = re.compile(
+    r"([<>]=?|[≤≥])\s*[-+]?(\d+\.?\d*|\.\d+|\d+,(\d\d?|\d{4,})|0,\d+)([eE][-+]?\d\d?)?|\d+\s?\+"
+)
 HAS_DIGIT = re.compile(r".*\d.*")
 THOUSANDS = re.compile(r"[-+−]?\d{1,3}(([,'’\s]\d{3})+([.,]\d+)?|(\.\d{3})+,\d+|(\.\d{3}){2,})")
 COMMA = re.compile(r"[-+−]?\d*,\d+")
@@ -97,7 +102,8 @@ def are_labels(content: Content, digits: float) -> bool:
         for cell, own in zip(content.cells, content.counts * ~content.is_text, strict=True)
         if own
     ]
-    if content.share(LABEL).any():
+    lengths = {len(cell.strip()) for cell in cells if isinstance(cell, str)} - {0}
+    if content.share(LABEL).sum() > (len(lengths) > 1) * RARE_NOTES * content.counts.sum():
         return True
     large = np.flatnonzero((np.abs(content.numbers) >= LARGEST_INTEGER) & (content.counts > 0))
     if any(str(content.cells[k]).strip(" -").isdigit() for k in large):
@@ -113,13 +119,18 @@ def holds_numbers(content: Content) -> bool:
     counts, text = content.counts, content.is_text & (content.counts > 0)
     numbers = counts * (~content.is_text & ~np.isnan(content.numbers))
     notes = counts * text - content.share(PLACEHOLDER) * text
-    few = max(FEW_NOTES * (counts @ text + numbers.sum()), 2)
-    if np.count_nonzero(numbers) <= MEASURED:  # any word could be one more level
+    values, total = content.numbers[numbers > 0], counts @ text + numbers.sum()
+    few, are_rare = (
+        max(FEW_NOTES * total, 2),
+        counts @ text <= RARE_NOTES * total and len(values) > 2,
+    )
+    if len(values) <= MEASURED:  # any word could be one more level
         slips = np.array_equal(notes, content.share(HAS_DIGIT) * (notes == 1))
-        return not text.any() or bool(slips and counts @ text <= few < numbers.sum())
-    values = content.numbers[numbers > 0]
-    codes = (values == np.rint(values)).all() and (content.share(CODE) * text).max() > 1
-    return not codes and bool(notes.sum() <= few and np.count_nonzero(notes) < len(values))
+        return not text.any() or bool(are_rare or (slips and counts @ text <= few < numbers.sum()))
+    notes, codes = notes - content.share(BOUND) * text, content.share(CODE) * text
+    if (values == np.rint(values)).all() and codes.max() > 1 and codes.sum() == notes.sum():
+        return False
+    return bool(are_rare or (notes.sum() <= few and np.count_nonzero(notes) < len(values)))
 
 # %% ../../nbs/support/inputs/03_layout.ipynb #19154c02
 def key_of(cell: Any) -> Decimal | str:
@@ -313,13 +324,16 @@ def find_layout(
     most_levels: float = np.inf,
     coded_from: float = np.inf,
     label_digits: float = np.inf,
+    without: Collection[int] = (),
 ) -> Layout:
     """Sort a frame's columns by what they hold, if its rows count so many times."""
-    if all(dtype.kind in "bfc" for dtype in set(frame.dtypes)):
+    if not without and all(dtype.kind in "bfc" for dtype in set(frame.dtypes)):
         return numeric_layout(frame.shape[1])
     counts = np.ones(len(frame)) if counts is None else counts
     filled, numeric, found = counts * frame.notna().any(axis=1).to_numpy(), [], {}
     for j, (_, column) in enumerate(frame.items()):
+        if j in without:
+            continue
         if _is_typed_as_numbers(column):
             numeric.append(j)
             continue

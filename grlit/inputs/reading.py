@@ -18,9 +18,10 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import HANDFUL, Bools, Floats, TableLike, blocks
-from grlit.inputs.layout import MEASURED, MOST_LEVELS, Layout, numeric_layout
-from grlit.inputs.options import read_missing
-from grlit.inputs.table import Table, as_frame, as_table, listing
+from grlit.inputs.layout import MEASURED, MOST_LEVELS, Layout, content_of
+from grlit.inputs.options import position, read_missing
+from grlit.inputs.table import Notes, Table, as_frame, as_table, listing
+from grlit.inputs.verdicts import amended, find_verdicts, read_verdicts
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #47a74023
@@ -128,74 +129,136 @@ def check_new(estimator: Any, X: TableLike) -> Table:
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #8ad243b3
 def _matches(column: pd.Series, values: list[Any]) -> Bools:
-    """Mark the cells that hold one of some values, also as text or in single precision."""
+    """Mark the cells that hold one of some values, also as text or in a lower precision."""
     numbers = (
         pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").dropna().to_numpy(float)
     )
     if column.dtype.kind in "mM":
         return column.astype(object).isin(values).to_numpy()
     read = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
-    single = numbers.astype(np.float32) if str(column.dtype).lower() == "float32" else numbers
+    held = getattr(column.dtype, "numpy_dtype", getattr(column.dtype, "subtype", column.dtype))
+    with np.errstate(over="ignore"):
+        single = numbers.astype(held) if held in (np.float16, np.float32) else numbers
+    single = np.where(np.isinf(single), numbers, single)  # too large for that type
     return (column.astype(object).isin(values) | read.isin(single.astype(float))).to_numpy()
 
 
-def with_gaps(X: TableLike, missing: dict[int, list[Any]]) -> TableLike:
-    """Return a copy of X in which the values that mean "unknown" are missing."""
-    frame = given = as_frame(X)
-    if not missing:
-        return X
-    if frame is None:
-        has_text = np.ndim(X) == 2 and np.asarray(X).dtype.kind in "OU"
-        frame = pd.DataFrame(np.asarray(X, dtype=object) if has_text else as_table(X).values)
-        frame = frame.astype(np.float32) if getattr(X, "dtype", None) == "f4" else frame
-    frame = frame.copy(deep=False)
+def with_gaps(frame: pd.DataFrame, missing: dict[int, list[Any]]) -> pd.DataFrame:
+    """Return a frame in which the values that mean "unknown" are missing."""
+    frame = frame.copy(deep=False) if missing else frame
     for j, values in missing.items():
-        if j < frame.shape[1] and (unknown := _matches(column := frame.iloc[:, j], values)).any():
+        if (unknown := _matches(column := frame.iloc[:, j], values)).any():
+            if column.dtype.kind == "f":
+                column = pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
             exact = column.astype(object) if column.dtype.kind in "biu" else column
             frame.isetitem(j, exact.mask(unknown))
-    return frame.to_numpy() if given is None else frame
+    return frame
 
-# %% ../../nbs/support/inputs/04_reading.ipynb #ade005c4
-def _positions(X: TableLike) -> pd.Index:
-    """Return the positions of an array's columns."""
-    return pd.RangeIndex((np.shape(X) if np.ndim(X) == 2 else as_table(X).values.shape)[1])
+# %% ../../nbs/support/inputs/04_reading.ipynb #a0cba788
+def _role(option: str, name: Any, frame: pd.DataFrame) -> tuple[int | None, Any]:
+    """Return the position and the cells of the column that an option names, if it names any."""
+    if name is None:
+        return None, None
+    if pd.api.types.is_hashable(name) and name in frame.index.names and name not in frame.columns:
+        return None, frame.index.get_level_values(name).to_series()
+    return (j := position(option, name, frame.columns)), frame.iloc[:, j]
 
 
-def _with_index_of(X: TableLike, table: Table) -> Table:
-    """Drop the row labels of a table, unless X came with some."""
-    return table if isinstance(X, pd.DataFrame) else replace(table, index=None)
+def _as_times(cells: pd.Series) -> Floats:
+    """Return the numbers by which some cells are put in order."""
+    if getattr(cells.dtype, "ordered", False) and isinstance(cells.dtype, pd.CategoricalDtype):
+        return np.where(cells.isna(), np.nan, cells.cat.codes)
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.to_timestamp()
+    if cells.dtype.kind == "m":
+        return (cells / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
+    if cells.dtype.kind in "iuf":
+        return cells.to_numpy(float, na_value=np.nan)
+    if (
+        content := content_of(cells)
+    ) and 2 * content.counts @ content.is_text <= content.counts.sum():
+        return np.append(content.numbers, np.nan)[content.codes]
+    try:
+        dates = pd.to_datetime(cells.astype(object), format="ISO8601", utc=True)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"order must name numbers, dates or an ordered category, but {listing([cells.name])} "
+            f"holds {listing(cells.dropna().unique(), 3)}. Convert it with pd.to_datetime(column, "
+            "format=...) or pd.Categorical(column, levels, ordered=True)."
+        ) from None
+    return _as_times(dates - pd.Timestamp(0, tz="UTC"))
+
+# %% ../../nbs/support/inputs/04_reading.ipynb #a681d33b
+def read_visits(frame: pd.DataFrame, subject: Any, order: Any) -> Notes:
+    """Note each row's subject and time. By default there is one subject, and rows come in order."""
+    if subject is None and order is None:
+        return Notes()
+    (own, who), (j, when) = _role("subject", subject, frame), _role("order", order, frame)
+    if own is not None and own == j:
+        raise ValueError(f"subject and order both name {listing([subject])}. Name two columns.")
+    codes = pd.Series(np.zeros(len(frame)) if who is None else pd.factorize(who, sort=True)[0])
+    times = codes.groupby(codes).cumcount() + 1 if when is None else _as_times(when)
+    visits = np.column_stack([codes.where(codes >= 0), times]).astype(float)
+    typed = pd.Index(times, name="visit") if when is None else pd.Index(when)
+    return Notes({}, np.where(np.isfinite(visits), visits, np.nan), j, typed)
+
+# %% ../../nbs/support/inputs/04_reading.ipynb #77ff7f59
+def any_frame(X: TableLike) -> pd.DataFrame:
+    """Return any table as a frame; an array's labels are its positions."""
+    if (frame := as_frame(X)) is not None:
+        return frame
+    if isinstance(X, list | tuple) or getattr(X, "dtype", np.dtype(float)).kind in "OU":
+        cells = (
+            np.ma.filled(X.astype(object), None)
+            if np.ma.isMaskedArray(X)
+            else np.asarray(X, object)
+        )
+        if cells.ndim == 2 and any(isinstance(cell, str) for cell in cells.flat):
+            return pd.DataFrame(cells).infer_objects()
+    values, held = as_table(X).values, getattr(X, "dtype", None)
+    return pd.DataFrame(
+        values.astype(held) if held in (np.float16, np.float32) else values, copy=False
+    )
+
+
+def _read(estimator: Any, X: TableLike, frame: pd.DataFrame, find: Any = None) -> Table:
+    """Read X from its frame, by the estimator's layout or else by one to `find`."""
+    settled = find_verdicts(frame, estimator._verdicts)
+    frame = with_gaps(amended(frame, settled), estimator._missing)
+    notes = replace(read_visits(frame, *estimator._roles), settled=settled)
+    if find is not None:
+        subject = _role("subject", estimator._roles[0], frame)[0]
+        estimator._layout = find(frame, [] if subject is None else [subject])
+    table = replace(estimator._layout.read(frame), notes=notes, frame=frame)
+    if isinstance(X, pd.DataFrame):
+        return table
+    return replace(table, index=None, columns=None if as_frame(X) is None else table.columns)
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #b3cf47d4
-def read_first(estimator: Any, X: TableLike, find: Callable[[pd.DataFrame], Layout]) -> Table:
+def read_first(
+    estimator: Any, X: TableLike, find: Callable[[pd.DataFrame, list[int]], Layout]
+) -> Table:
     """Decide what each column of a training table is, note that, and read the table."""
     forget_fit(estimator)
-    estimator._missing, frame = {}, as_frame(X)
-    if estimator.missing_values is not None:
-        names = _positions(X) if frame is None else frame.columns
-        estimator._missing = read_missing(estimator.missing_values, names)
-    if frame is None:
-        table = as_table(with_gaps(X, estimator._missing))
-        estimator._layout = numeric_layout(table.values.shape[1])
-        return table
-    estimator._layout = find(frame := with_gaps(frame, estimator._missing))
-    return _with_index_of(X, estimator._layout.read(frame))
+    frame, missing = any_frame(X), estimator.missing_values
+    estimator._missing = {} if missing is None else read_missing(missing, frame.columns)
+    estimator._verdicts = read_verdicts(estimator.verdicts)
+    estimator._roles = estimator.subject, estimator.order
+    return _read(estimator, X, frame, find)
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #cbad2dd6
 def read_new(estimator: Any, X: TableLike) -> Table:
     """Read new rows by the layout of the training table."""
     check_is_fitted(estimator)
-    columns, layout, missing = estimator._columns, estimator._layout, estimator._missing
-    frame = as_frame(X := as_one_row(X, columns))
-    if frame is None and len(layout.numeric) < layout.width and np.ndim(X) == 2:
-        names = columns if np.shape(X)[1] == layout.width else None
-        frame = pd.DataFrame(np.asarray(X, dtype=object), columns=names)
-    elif frame is None:
-        return check_new(estimator, with_gaps(X, missing))
-    elif columns is not None and not columns.equals(frame.columns):
+    columns = estimator._columns
+    frame = any_frame(X := as_one_row(X, columns))
+    if columns is not None and as_frame(X) is not None and not columns.equals(frame.columns):
         refuse_other_columns(columns, frame.columns)
-    if frame.shape[1] != layout.width:
+    if frame.shape[1] != estimator._layout.width:
         return check_new(estimator, np.zeros(frame.shape))  # which refuses that width
-    return check_new(estimator, _with_index_of(X, layout.read(with_gaps(frame, missing))))
+    if columns is not None and as_frame(X) is None:
+        frame = frame.set_axis(columns, axis=1)
+    return check_new(estimator, _read(estimator, X, frame))
 
 
 def wants_polars(estimator: Any, X: TableLike) -> bool:
@@ -209,10 +272,37 @@ MEASURE = r"^\s*[-+]?\d[\d.,]*\s*([^\d\s.,]\D*)$"  # a number, then its unit
 ALARM_SHARE = 0.2  # of a batch's column, above the training rate: more than mistakes explain
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #a1ccc7c0
-def warn_of_text(frame: pd.DataFrame, layout: Layout) -> None:
+def text_columns(estimator: Any, frame: pd.DataFrame) -> Any:
+    """Return the columns that hold no numbers, but for the subject and the order."""
+    roles = [_role("subject or order", name, frame)[0] for name in estimator._roles]
+    return np.setdiff1d(
+        np.arange(frame.shape[1]), [*estimator._layout.numeric, *set(roles) - {None}]
+    )
+
+
+def warn_of_numbers(frame: pd.DataFrame, columns: Any) -> None:
+    """Name those of some text columns that hold some words, but mostly numbers."""
+    mixed = []
+    for j in columns:
+        if str(frame.dtypes.iloc[j]).startswith(("object", "str")) and (
+            own := content_of(frame.iloc[:, j])
+        ):
+            numbers = own.counts[np.isfinite(own.numbers)]
+            words = own.counts @ own.is_text
+            mixed += [j] * bool(len(numbers) > MEASURED and 0 < words < numbers.sum())
+    if mixed:
+        warnings.warn(
+            f"Most cells of {listing(frame.columns[mixed])} are numbers, but the others make them "
+            'count as labels, so they are not checked. For numbers, use pd.to_numeric(column, errors="coerce"); '
+            'for labels, column.astype("category").',
+            stacklevel=user_level(),
+        )
+
+
+def warn_of_text(frame: pd.DataFrame, layout: Layout, columns: Any) -> None:
     """Name the measurements held as text, the columns left out, and the levels that may be one."""
-    for j in np.append(layout.categories, layout.others):
-        texts = pd.Series(frame.iloc[:, j].dropna().astype(str).unique(), dtype=str)
+    for j in columns:
+        texts = pd.Series(frame.iloc[:, j].dropna().map(str).unique(), dtype=str)
         units = texts.str.extract(MEASURE, expand=False).str.strip().value_counts()
         if len(units) and units.iloc[0] > max(MEASURED, len(texts) / 2):  # a few doses are levels
             warnings.warn(
@@ -222,10 +312,10 @@ def warn_of_text(frame: pd.DataFrame, layout: Layout) -> None:
                 f"column.str.strip().str.removesuffix({units.index[0]!r}).astype(float).",
                 stacklevel=user_level(),
             )
-    if len(layout.others):
+    if len(others := np.intersect1d(columns, layout.others)):
         warnings.warn(
             "Columns of identifiers or dates are left out: "
-            f"{listing(frame.columns[layout.others], 30)}. "
+            f"{listing(frame.columns[others], 30)}. "
             "Drop them, or turn a date into a number such as days since the start.",
             stacklevel=user_level(),
         )

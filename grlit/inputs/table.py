@@ -18,8 +18,20 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from grlit.arrays import Floats, TableLike
+from grlit.pickles.stored import record
 
 # %% ../../nbs/support/inputs/01_table.ipynb #785a3782
+@record("notes")
+@dataclass(frozen=True)
+class Notes:
+    """What an estimator's options say of a table's cells and rows."""
+
+    settled: dict[tuple[int, int], Any] = field(default_factory=dict)  # the verdict on each cell
+    visits: Any = None  # n × 2: a number for each row's subject, and its time; NaN if unknown
+    order: int | None = None  # the column of the times
+    times: Any = None  # those as they were typed, as an index
+
+
 @dataclass(frozen=True)
 class Table:
     """A table's cells, NaN where missing, and its labels if it came as a frame.
@@ -32,6 +44,8 @@ class Table:
     index: pd.Index | None = None
     was_vector: bool = False
     texts: dict[tuple[int, int], str] = field(default_factory=dict)  # held as infinite values
+    notes: Notes = field(default_factory=Notes)
+    frame: Any = None  # from which a layout read it
 
     @property
     def names(self) -> pd.Index:
@@ -182,11 +196,20 @@ def as_frame(X: TableLike) -> pd.DataFrame | None:
     return X if isinstance(X, pd.DataFrame) else foreign_frame(X)
 
 # %% ../../nbs/support/inputs/01_table.ipynb #88e5618b
-def as_polars(X: TableLike, changed: dict[int, Floats]) -> Any:
-    """Return a polars or Arrow table as a polars frame, with new values in some columns."""
+def as_polars(X: TableLike, frame: pd.DataFrame, changed: Iterable[int] = ()) -> Any:
+    """Return a polars or Arrow table as a polars frame, with some columns from its pandas form."""
     polars = import_module("polars")
-    frame = polars.DataFrame(X)
-    return frame.with_columns(polars.Series(frame.columns[j], own) for j, own in changed.items())
+    whole = polars.DataFrame(X).select(list(frame.columns))  # less any index that pandas wrote
+    for j in changed:
+        name, cells = frame.columns[j], frame.iloc[:, j]
+        if cells.dtype.kind in "biuf":
+            new = polars.Series(name, cells.to_numpy(float), nan_to_null=True)
+        else:
+            new = polars.Series(name, cells.to_numpy(object, na_value=None).tolist()).cast(
+                whole[name].dtype
+            )
+        whole = whole.with_columns(new)
+    return whole
 
 # %% ../../nbs/support/inputs/01_table.ipynb #e29bfe7a
 def _read_array(X: TableLike, name: str) -> Floats:

@@ -217,6 +217,17 @@ def _from_format_3(cls: type, state: State) -> State:
         state = {"penalty_factor": None, "weight_type": "auto"} | state
     return state
 
+# %% ../../nbs/support/pickles/02_migration.ipynb #1ccf829b
+def _from_format_4(cls: type, state: State) -> State:
+    """Add the verdicts and the subjects. No spellings were learnt, so no text is listed."""
+    if not issubclass(cls, CellCleaner | CellwiseModel):
+        return state
+    state = {"verdicts": None, "subject": None, "order": None} | state
+    if "cell_proba_" not in state:
+        return state
+    empty: State = {"_verdicts": [], "_roles": (None, None), "_notes": {TAG: "notes"}}
+    return empty | {"_spellings": {}, "_misspelt": {}, "_settled_y": {}, "_as_text": []} | state
+
 # %% ../../nbs/support/pickles/02_migration.ipynb #7a94d41a
 def _relearnt(state: State, old: State) -> State:
     """Fit today's model of cells in the old one's units, and keep every old finding."""
@@ -245,7 +256,8 @@ def _relearnt(state: State, old: State) -> State:
 
 def upgrade(cls: type, state: State, found: int) -> State:
     """Return an estimator's attributes, from its state in the format that was `found`."""
-    for step in [_from_format_0, _from_format_1, _from_format_2, _from_format_3][found:]:
+    steps = _from_format_0, _from_format_1, _from_format_2, _from_format_3, _from_format_4
+    for step in steps[found:]:
         state = step(cls, state)
     old, state = state.get("_cells"), unpack(state)
     if issubclass(cls, CellwiseModel) and old is not None and "_kept" not in state:
@@ -255,6 +267,8 @@ def upgrade(cls: type, state: State, found: int) -> State:
             "_treatment": None,
             "_repeats": np.ones(len(table.values)),
         }  # weights were not kept
+    if "_repeats" in state:
+        state.setdefault("_counts", state["_repeats"])
     if old is None or "whole" in old:
         return state
     state = state if "laws" in old else _relearnt(state, old)

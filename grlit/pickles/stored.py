@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
 # %% ../../nbs/support/pickles/01_stored.ipynb #532fccb4
-FORMAT = 4  # of pickled estimators; those of grlit 0.1 have none, and count as 0
+FORMAT = 5  # of pickled estimators; those of grlit 0.1 have none, and count as 0
 TAG = "grlit record"
 Record = TypeVar("Record", bound=type)
 State = dict[str, Any]
@@ -107,7 +107,8 @@ def pack(item: Any) -> Any:
         }
     if isinstance(item, pd.DataFrame):
         labels = {"index": pack(item.index), "columns": pack(item.columns)}
-        return {TAG: "frame", "data": item.to_numpy()} | labels
+        is_mixed = len(set(item.dtypes)) > 1  # a float would round a long integer
+        return {TAG: "frame", "data": item.to_numpy(object if is_mixed else None)} | labels
     key = KEYS.get(type(item))
     if key is None or not is_dataclass(item):
         return item

@@ -21,23 +21,28 @@ from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Floats, Ints, TableLike
 from grlit.cells.cleaner import CellCleaner
+from grlit.cells.history import in_order
 from grlit.cells.report import (
     NOT_A_NUMBER,
+    Report,
     cell_text,
     evidence_texts,
     expected_range,
     reasons,
     report_on,
+    with_responses,
     witnesses,
 )
 from grlit.inputs.options import as_list, check_choice, check_number, position
 from grlit.inputs.table import listing
+from grlit.inputs.verdicts import label_text
 from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, RED, axes_or_new, check_model, thinned
 from grlit.refined.base import CellwiseModel
 
 DARKEST = 8.0  # the residual that gets the full colour
 MOST_SQUARES = 400  # along one side; more could fall between the pixels
 SMALLEST_FONT = 6.0
+MOST_VISITS = 20  # on each side of a cell
 IN_VIEW = 1.5  # times the range of the other cells: a value further out is drawn at the edge
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #8a9129ce
@@ -208,18 +213,13 @@ def plot_cellmap(
     _legend(ax, dots)
     return ax
 
-# %% ../../nbs/support/plots/04_cellmap.ipynb #7b4866f4
-def _find_cell(
-    model: Any, row: Any, column: Any, rows: pd.Index, names: pd.Index
-) -> tuple[int, int]:
-    """Return the position of a cell that goes by its labels."""
-    j, found = position("column", column, names), np.flatnonzero([label == row for label in rows])
-    if j not in model._layout.numeric:
-        raise ValueError(f"Column {listing([column])} holds no numbers, so it is never doubted.")
-    if len(found) != 1:
+# %% ../../nbs/support/plots/04_cellmap.ipynb #943a4f4b
+def _find_row(row: Any, rows: pd.Index) -> int:
+    """Return the position of a row that goes by its label."""
+    if len(found := np.flatnonzero([label == row for label in rows])) != 1:
         problem = f"{len(found)} rows have" if len(found) else "no row has"
         raise ValueError(f"row must be one row's label, but {problem} the label {listing([row])}.")
-    return int(found[0]), j
+    return int(found[0])
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #8955cae8
 def _draw_others(ax: Axes, model: Any, j: int, given: int | None, names: pd.Index) -> Floats:
@@ -237,6 +237,28 @@ def _draw_others(ax: Axes, model: Any, j: int, given: int | None, names: pd.Inde
     ax.set_ylabel(str(names[j]), **LITERAL)
     return values[shown, j]
 
+# %% ../../nbs/support/plots/04_cellmap.ipynb #9b4b7d72
+def _draw_history(ax: Axes, report: Report, i: int, j: int, name: Any) -> Floats | None:
+    """Draw the other cells of row i's subject against the time; return them, if there are any."""
+    if (
+        (visits := report.notes.visits) is None
+        or j == report.notes.order
+        or np.isnan(visits[i]).any()
+    ):
+        return None
+    rows = (rows := in_order(visits))[visits[rows, 0] == visits[i, 0]]
+    rows = rows[np.abs(np.arange(len(rows)) - np.argmax(rows == i)) <= MOST_VISITS]
+    right = rows[(rows != i) & (report.proba[rows, j] <= 0.5)]
+    if not len(right):
+        return None
+    ax.plot(visits[right, 1], report.values[right, j], "o-", color=GREY, label="its other visits")
+    named, times = rows[:: len(rows) // 9 + 1], report.notes.times
+    labels = [label_text(times[k]) for k in named]
+    ax.set_xticks(visits[named, 1], labels, rotation=30 * (max(map(len, labels)) > 5), **LITERAL)
+    ax.set_xlabel(str(times.name), **LITERAL)
+    ax.set_ylabel(str(name), **LITERAL)
+    return report.values[right, j]
+
 # %% ../../nbs/support/plots/04_cellmap.ipynb #ac9a9c10
 def _draw_typed(ax: Axes, at: float, value: float, others: Floats) -> None:
     """Mark the cell as it was typed, at the edge if it would squash the others."""
@@ -247,6 +269,63 @@ def _draw_typed(ax: Axes, at: float, value: float, others: Floats) -> None:
     elif not (np.isnan(value) or np.isnan(span)):
         edge, marker = (high + span / 4, "^") if value > high else (low - span / 4, "v")
         ax.plot(at, edge, marker, color=RED, markersize=9, label=f"{label}, off the scale")
+
+# %% ../../nbs/support/plots/04_cellmap.ipynb #c04c3a09
+def _draw_response(ax: Axes, model: Any, i: int) -> tuple[float, str, str]:
+    """Draw a response among the right ones; return its probability, the reason and the evidence."""
+    y, proba = model._y, np.asarray(model.row_proba_)
+    x = getattr(model, "_fitted", np.arange(len(y)))  # a survival model has no mean time
+    right = thinned(np.flatnonzero(proba <= 0.5))
+    ax.plot(x[right], y[right], ".", color=GREY, alpha=0.5, label="right responses")
+    _draw_typed(ax, x[i], y[i], y[right])
+    ax.set_xlabel("fit" if hasattr(model, "_fitted") else "row number")
+    ax.set_ylabel(str(model._y_name), **LITERAL)
+    listed = with_responses(model, model.outliers(1).iloc[:, :8], 0.5)
+    own = listed.loc[listed["row"] == i, ["reason", "evidence"]].to_numpy().tolist()
+    return proba[i], *(own[0] if own else ("", ""))
+
+
+def _draw_spelling(ax: Axes, model: Any, cell: tuple[Any, ...], j: int) -> tuple[float, str, str]:
+    """Draw a misspelt level beside the commonest ones; return the same three things."""
+    (typed, meant, *said), counts = cell, model._spellings[j][0]
+    levels = list(dict.fromkeys([typed, meant, *counts]))[:8]
+    sizes = [counts.get(level, 1) for level in levels]
+    ax.bar_label(ax.barh(range(len(levels)), sizes, color=[RED, BLUE, *[GREY] * 6]), padding=2)
+    ax.set_yticks(range(len(levels)), [repr(level) for level in levels], **LITERAL)
+    ax.set(xlabel="rows", ylim=(len(levels) - 0.5, -0.5))
+    return said[0], said[1], said[2]
+
+
+def _draw_number(
+    ax: Axes, model: Any, report: Report, i: int, j: int, names: pd.Index
+) -> tuple[float, str, str]:
+    """Draw a cell of numbers beside what was expected; return the same three things."""
+    cell, value, text = (
+        (np.array([i]), np.array([j])),
+        report.values[i, j],
+        report.texts.get((i, j)),
+    )
+    if (others := _draw_history(ax, report, i, j, names[j])) is not None:
+        at = report.notes.visits[i, 1]
+    else:
+        given = next(iter(witnesses(model._cells, model._layout, report, *cell)[0]), None)
+        others, at = (
+            _draw_others(ax, model, j, given, names),
+            i if given is None else report.values[i, given],
+        )
+    ends = expected_range(model._cells, model._layout, report, *cell)[:2, 0]
+    ax.plot([at, at], ends, color=BLUE, linewidth=3, label="95% range for this row")
+    ax.plot(at, report.suggestion[i, j], "o", color=BLUE, markersize=8, label="expected")
+    _draw_typed(ax, at, np.nan if text else value, np.append(others, ends))
+    why = reasons(
+        model._cells.kinds, report.kind[cell], report.values[cell], report.suggestion[cell]
+    )[0]
+    evidence = evidence_texts(model, report, *cell, names)[0]
+    return (
+        np.nan if np.isnan(value) else report.proba[i, j],
+        f"{text!r} is {NOT_A_NUMBER}" if text else why,
+        evidence,
+    )
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #56f57bc1
 def plot_cell(
@@ -259,7 +338,9 @@ def plot_cell(
 ) -> Axes:
     """Show why a cell is doubted: its value, among the right cells and beside what its row expects.
 
-    The horizontal axis is the column that says most about the cell, or else the row number.
+    The horizontal axis is the column that says most about the cell, or else the row number. With a
+    `subject`, it shows that subject's history. A response is drawn against the fit, and a misspelt
+    level among the other levels.
 
     Parameters
     ----------
@@ -293,24 +374,22 @@ def plot_cell(
     """
     check_model("plot_cell", model, CellCleaner | CellwiseModel)
     report, rows, names = report_on(model, X)
-    i, j = _find_cell(model, row, column, rows, names)
-    cell, ax = (np.array([i]), np.array([j])), axes_or_new(ax)
-    given = next(iter(witnesses(model._cells, model._layout, report, *cell)[0]), None)
-    others = _draw_others(ax, model, j, given, names)
-    at = i if given is None else report.values[i, given]
-    ends = expected_range(model._cells, model._layout, report.values, *cell)[:2, 0]
-    value, proba = report.values[i, j], report.proba[i, j]
-    ax.plot([at, at], ends, color=BLUE, linewidth=3, label="95% range for this row")
-    ax.plot(at, report.suggestion[i, j], "o", color=BLUE, markersize=8, label="expected")
-    text = report.texts.get((i, j))
-    _draw_typed(ax, at, np.nan if text else value, np.append(others, ends))
-    why = reasons(
-        model._cells.kinds, report.kind[cell], report.values[cell], report.suggestion[cell]
-    )[0]
-    why = f"{text!r} is {NOT_A_NUMBER}" if text else why
+    i = _find_row(row, rows)
+    if X is None and column == getattr(model, "_y_name", None) and column not in names:
+        proba, why, evidence = _draw_response(ax := axes_or_new(ax), model, i)
+    elif (j := position("column", column, names)) in model._layout.numeric:
+        proba, why, evidence = _draw_number(ax := axes_or_new(ax), model, report, i, j, names)
+    elif (i, j) in report.misspelt:
+        proba, why, evidence = _draw_spelling(
+            ax := axes_or_new(ax), model, report.misspelt[i, j], j
+        )
+    else:
+        raise ValueError(
+            f"Column {listing([column])} holds no numbers, and this cell is not misspelt."
+        )
     verdict = f"Wrong with probability {proba:.2f}" + f": {why}" * int(proba > 0.5)
-    evidence = evidence_texts(model, report, *cell, names)[0]
-    title = ["Missing" if np.isnan(value) else verdict, *textwrap.wrap(evidence, 70)]
+    title = ["Missing" if np.isnan(proba) else verdict, *textwrap.wrap(evidence, 70)]
     ax.set_title("\n".join(title), fontsize="medium", **LITERAL)
-    ax.legend(fontsize="small")
+    if ax.lines:
+        ax.legend(fontsize="small")
     return ax

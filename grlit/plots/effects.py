@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats, TableLike
-from grlit.cells.report import cell_text
+from grlit.cells.report import cell_text, judge_table
 from grlit.inputs.options import as_list, check_number
 from grlit.inputs.table import Table, listing
 from grlit.plots.style import (
@@ -50,7 +50,8 @@ def _shown(model: AdditiveTerms, effect: Floats) -> Floats:
 
 def _suspect(model: AdditiveTerms, j: int) -> Bools:
     """Return a mask of the training cells in column j that are present and probably wrong."""
-    return (np.asarray(model.cell_proba_)[:, j] > 0.5) & ~np.isnan(model._values[:, j])
+    is_doubted = (np.asarray(model.cell_proba_)[:, j] > 0.5) & (j in model._layout.numeric)
+    return is_doubted & ~np.isnan(model._values[:, j])
 
 
 def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats) -> None:
@@ -291,7 +292,7 @@ def _cell_label(model: Any, table: Table, design: Design, j: int) -> tuple[str, 
     column = np.flatnonzero(layout.numeric == j)
     if not (doubt := design.proba[0, np.isin(design.terms, column)].sum()):
         return typed, False
-    cells = model._cells.judge_new(layout.expand(table.values), column)
+    cells = judge_table(model, table, column)[1]
     true = (model._cells.origin[column] + model._cells.unit[column] * cells.mean[0]).item()
     return f"{typed} → {true if doubt == 1 else value + doubt * (true - value):.4g}", True
 

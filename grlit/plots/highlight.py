@@ -20,9 +20,8 @@ from pandas.io.formats.style import Styler
 
 from grlit.arrays import TableLike
 from grlit.cells.cleaner import CellCleaner
-from grlit.cells.report import report_on
+from grlit.cells.report import is_training_table, report_on
 from grlit.inputs.options import check_choice, check_number
-from grlit.inputs.reading import read_new
 from grlit.inputs.table import as_frame
 from grlit.plots.style import check_model
 from grlit.refined.base import CellwiseModel
@@ -142,16 +141,17 @@ def highlight_cells(
     check_model("highlight_cells", model, CellCleaner | CellwiseModel)
     check_number("threshold", threshold, 0, 1)
     check_choice("only_listed", only_listed, (False, True))
-    trained = np.array_equal(read_new(model, X).values, model._values, equal_nan=True)
-    report, rows, names = report_on(model, None if trained else X)
+    report, rows, names = report_on(model, None if is_training_table(model, X) else X)
     frame = as_frame(X)
     if frame is None:
         cells = report.values if len(model._layout.numeric) == len(names) else np.atleast_2d(X)
         frame = pd.DataFrame(cells, rows, names)
     if not frame.index.is_unique:  # which a Styler cannot colour
         frame = frame.set_index(pd.RangeIndex(len(frame)), append=True)
-    wrong = (report.proba > threshold) & ~np.isnan(report.values)
-    colours = np.where(wrong, np.where(report.values > report.suggestion, HIGH, LOW), "")
+    wrong = report.listed(threshold)
+    is_low = report.values <= report.suggestion
+    is_low[:, model._layout.categories] = False
+    colours = np.where(wrong, np.where(is_low, LOW, HIGH), "")
     if only_listed:
         frame, colours = frame.iloc[wrong.any(axis=1)], colours[wrong.any(axis=1)]
     if not hasattr(Styler, "format_index_names"):  # before pandas 3, nothing else can escape them

@@ -30,8 +30,10 @@ class AdditiveTerms(CellwiseModel):
 
     interactions: bool
 
-    def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
-        return find_layout(frame, counts, coded_from=MANY_LEVELS)
+    def _find_layout(
+        self, frame: pd.DataFrame, counts: Floats | None, without: list[int]
+    ) -> Layout:
+        return find_layout(frame, counts, coded_from=MANY_LEVELS, without=without)
 
     def _plan(self, factors: Floats) -> Plan:
         check_choice("interactions", self.interactions, (False, True))
@@ -151,8 +153,18 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         Seeds the sampler.
     n_jobs : int, optional
         Threads for large tables; -1 means all cores. It changes the result by rounding at most.
-    missing_values, bounds, trusted : optional
-        What you know of the columns, as for `CellCleaner`.
+    missing_values : list or {column: list}, optional
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+    bounds : {column: (lower, upper)}, optional
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
+    trusted : list of columns, optional
+        As in ``["income"]``. These columns are never doubted.
+    verdicts : DataFrame, optional
+        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
+        out of the fit.
+    subject, order : column, or name of an index level, optional
+        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
+        ``groups`` unless `fit` is given others.
     link : {"identity", "log"}, default "identity"
         With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
         included: predictions are positive, and effects are ratios.
@@ -188,7 +200,7 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         The selected pairs: their ``first`` and ``second`` column, the ``probability`` that the pair
         matters, and its ``share`` of the explained variation.
     cell_proba_, cell_residuals_, row_proba_, n_iter_
-        As for `RefinedGRALasso`. Text is never judged, and has probability 0.
+        As for `RefinedGRALasso`. Text has probability 0, unless it is misspelt.
 
     See Also
     --------
@@ -224,6 +236,9 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         penalty_factor: Any = None,
         exposure: Any = None,
         weight_type: str = "auto",
+        verdicts: Any = None,
+        subject: Any = None,
+        order: Any = None,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -238,6 +253,9 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         self.penalty_factor = penalty_factor
         self.exposure = exposure
         self.weight_type = weight_type
+        self.verdicts = verdicts
+        self.subject = subject
+        self.order = order
 
 # %% ../../nbs/refined/05_additive.ipynb #8a291adb
 class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
@@ -249,10 +267,22 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
 
     Parameters
     ----------
-    fdr, random_state, n_jobs, missing_values, bounds, trusted, interactions, clean : optional
+    fdr, random_state, n_jobs, interactions, clean : optional
         As for `AdditiveGRALasso`.
     penalty_factor, weight_type : optional
         Likewise.
+    missing_values : list or {column: list}, optional
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+    bounds : {column: (lower, upper)}, optional
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
+    trusted : list of columns, optional
+        As in ``["income"]``. These columns are never doubted.
+    verdicts : DataFrame, optional
+        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
+        out of the fit.
+    subject, order : column, or name of an index level, optional
+        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
+        ``groups`` unless `fit` is given others.
 
     Attributes
     ----------
@@ -290,6 +320,9 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         clean: bool = True,
         penalty_factor: Any = None,
         weight_type: str = "auto",
+        verdicts: Any = None,
+        subject: Any = None,
+        order: Any = None,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -301,3 +334,6 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         self.clean = clean
         self.penalty_factor = penalty_factor
         self.weight_type = weight_type
+        self.verdicts = verdicts
+        self.subject = subject
+        self.order = order

@@ -17,13 +17,22 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy.special import expit
-from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 
 from grlit.arrays import Bools, Floats, Seed, TableLike
 from grlit.base import ColumnSelector, r_squared
 from grlit.cells.knowledge import read_knowledge
 from grlit.cells.model import for_new_rows
-from grlit.cells.report import keep_report, list_cells, make_report, warn_of_drift, with_responses
+from grlit.cells.report import (
+    judge_table,
+    keep_report,
+    list_cells,
+    make_report,
+    report_on,
+    warn_of_drift,
+    with_labels,
+    with_responses,
+)
 from grlit.inputs.folds import folds_within
 from grlit.inputs.layout import Layout
 from grlit.inputs.options import (
@@ -35,11 +44,14 @@ from grlit.inputs.options import (
     read_penalty_factor,
 )
 from grlit.inputs.reading import (
+    any_frame,
     read_first,
     read_new,
+    text_columns,
     varying_columns,
     wants_polars,
     warn_of_batch,
+    warn_of_numbers,
     warn_of_text,
 )
 from grlit.inputs.rows import (
@@ -52,9 +64,11 @@ from grlit.inputs.rows import (
     log_exposure,
     read_labels,
     read_rows,
+    read_weights,
     repeats,
 )
 from grlit.inputs.table import Table, as_frame, as_polars, listing
+from grlit.inputs.verdicts import RIGHT, WRONG, find_verdicts, warn_of_unmatched
 from grlit.refined.describing import (
     printed_report,
     warn_of_failure,
@@ -64,6 +78,7 @@ from grlit.refined.describing import (
 from grlit.refined.design import Design, add_up
 from grlit.refined.family import Family
 from grlit.refined.fitting import Fit, fit_regression
+from grlit.refined.influence import influence, on_predictions
 from grlit.refined.predictor import FAMILIES, family_of, make_predictor
 from grlit.refined.search import Plan
 from grlit.refined.treatment import with_confounders
@@ -82,12 +97,14 @@ class CellwiseModel(ColumnSelector):
     trusted: Any
     penalty_factor: Any
     weight_type: str
+    subject: Any
     exposure: Any = None  # only some of the estimators take these two
     treatment: Any = None
     support_: Any
     cell_proba_: Any
     _layout: Layout
     _values: Floats
+    _verdicts: list[Any]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -99,8 +116,10 @@ class CellwiseModel(ColumnSelector):
         """Return the link, y as numbers, and the attributes that describe it."""
 
     @abstractmethod
-    def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
-        """Decide what each column is, if the rows count so many times."""
+    def _find_layout(
+        self, frame: pd.DataFrame, counts: Floats | None, without: list[int]
+    ) -> Layout:
+        """Decide what each column is, if the rows count so many times; some are left out."""
 
     @abstractmethod
     def _plan(self, factors: Floats) -> Plan:
@@ -113,6 +132,14 @@ class CellwiseModel(ColumnSelector):
     def _with_trust(self, rows: Rows) -> Rows:
         """Mark the responses that the user vouches for."""
         return rows
+
+    def _typed(self, y: Floats) -> Floats:
+        """Return the responses as `outliers` lists them."""
+        return y
+
+    def _retyped(self, y: Floats, typed: Floats) -> Floats:
+        """Undo `_typed`, after some were corrected."""
+        return typed
 
     def _events(self) -> Floats:
         """Return the number of events in each training row, if the family counts any."""
@@ -137,11 +164,14 @@ class CellwiseModel(ColumnSelector):
         table = read_first(
             self,
             X,
-            lambda own: self._find_layout(own, repeats(sample_weight, len(own), self.weight_type)),
+            lambda own, without: self._find_layout(
+                own, repeats(sample_weight, len(own), self.weight_type), without
+            ),
         )
         data = check_training(self, table, y)
         if len(self._layout.numeric) < self._layout.width:
-            warn_of_text(as_frame(X), self._layout)
+            warn_of_numbers(table.frame, columns := text_columns(self, table.frame))
+            warn_of_text(table.frame, self._layout, columns)
         if not len(self._layout.source):
             raise ValueError(
                 "X has only identifiers and dates. Add columns of numbers or categories."
@@ -149,7 +179,44 @@ class CellwiseModel(ColumnSelector):
         self._y_name = "y" if name is None or name == "" else name
         for attribute, value in attributes.items():
             setattr(self, attribute, value)
-        return link, data
+        return link, self._with_verdicts(data, X)
+
+    def _with_verdicts(self, data: Training, X: TableLike) -> Training:
+        """Note the verdicts on responses, and enter their true values."""
+        self._settled_y: dict[int, Any] = {}
+        if not self._verdicts:
+            return data
+        typed = np.full(len(data.table.values), np.nan)
+        typed[data.rows] = self._typed(data.y)
+        frame = any_frame(X)
+        y = pd.DataFrame(typed, frame.index, pd.Index([self._y_name], tupleize_cols=False))
+        y = y.iloc[:, : int(not is_classifier(self))]  # a label is never doubted
+        warn_of_unmatched(self._verdicts, [frame, y])
+        for (i, _), verdict in find_verdicts(y, self._verdicts).items():
+            self._settled_y[i] = verdict
+            typed[i] = typed[i] if verdict in (RIGHT, WRONG) else verdict
+        return replace(data, y=self._retyped(data.y, typed[data.rows]))
+
+    def _training_rows(
+        self, data: Training, values: Floats, groups: TableLike, weights: TableLike
+    ) -> Rows:
+        """Return the record of the rows, with what the subjects and the verdicts say of them."""
+        notes, right, wrong = data.table.notes, *np.zeros((2, len(values)), bool)
+        for i, verdict in self._settled_y.items():
+            (wrong if verdict == WRONG else right)[i] = True
+        if wrong.any():
+            weights, given = np.zeros(len(values)), read_weights(weights, data)
+            weights[data.rows] = given * ~wrong[data.rows]
+        if groups is None and self.subject is not None:
+            subject = notes.visits[:, 0]  # a row without one stands alone
+            groups = np.where(np.isnan(subject), -1 - np.arange(len(values)), subject).astype(int)
+        if notes.settled or self._settled_y or notes.visits is not None:  # such rows are no copies
+            apart = np.zeros(len(values)) if notes.visits is None else 1.0 + np.arange(len(values))
+            marked = [*self._settled_y, *(i for i, _ in notes.settled)]
+            apart[marked] = np.add(marked, 1)
+            values = np.column_stack([values, apart])
+        rows = self._with_trust(read_rows(data, values, groups, weights, self.weight_type))
+        return replace(rows, trusted=rows.trusted | (right[rows.index] & np.isfinite(rows.typed)))
 
     def _read_plan(self, data: Training, varies: Bools, exposure: int | None) -> Plan:
         """Read which columns are kept and which dropped; `varies` marks expanded columns."""
@@ -198,14 +265,15 @@ class CellwiseModel(ColumnSelector):
             The response.
         groups : array-like of shape (n,), optional
             Labels of rows that are not independent, such as the visits of one patient. The
-            probabilities, the selection and the intervals allow for them.
+            probabilities, the selection and the intervals allow for them. By default, the
+            `subject`, if there is one.
         sample_weight : array-like of shape (n,), optional
             Frequencies or sampling weights, as `weight_type` says.
         """
         link, data = self._read_training(X, y, sample_weight)
         table, layout, n_jobs = data.table, self._layout, self.n_jobs
         rng, values = as_rng(self.random_state), layout.expand(table.values)
-        rows = self._with_trust(read_rows(data, values, groups, sample_weight, self.weight_type))
+        rows = self._training_rows(data, values, groups, sample_weight)
         counted = np.sort(rows.index[rows.counts > 0])
         varies = varying_columns(values if rows.counts.all() else values[counted])
         family = family_of(link, exposed := self.exposure is not None)
@@ -214,8 +282,8 @@ class CellwiseModel(ColumnSelector):
         if exposure is not None:
             logs = log_exposure(table, exposure, data.rows)
             rows = replace(rows, offset=logs[np.searchsorted(data.rows, rows.index)])
-        known = read_knowledge(self.bounds, self.trusted, table.names, layout)
-        trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # text is never listed
+        known = read_knowledge(self.bounds, self.trusted, table, layout)
+        trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # no dummy is doubted
         units = len(data.y) if rows.groups is None else count_groups(rows)
         folds = partial(folds_within, self._folds(units), data, self.random_state, rows)
 
@@ -235,7 +303,7 @@ class CellwiseModel(ColumnSelector):
             self._fit_summary(fit)
         cells = fit.judged_cells()
         del fit  # to make room for the report
-        found = make_report(self._cells, table.values, layout.numeric, cells, rows.place, n_jobs)
+        found = make_report(self._cells, table, layout.numeric, cells, rows.place, n_jobs)
         keep_report(self, table, found)
         return self
 
@@ -244,6 +312,8 @@ class CellwiseModel(ColumnSelector):
         rows = fit.now.rows
         self.inclusion_proba_, self.n_iter_ = fit.inclusion, self._cells.steps
         self._y, wrong = rows.spread(rows.typed), rows.spread(fit.now.wrong)
+        wrong[[i for i, verdict in self._settled_y.items() if verdict == WRONG]] = np.nan
+        self._counts = rows.weights * rows.counts.sum() / rows.weights.sum()
         are_repeats = not are_relative(rows.weights, self.weight_type) and (rows.size == 1).all()
         self._repeats = rows.weights if are_repeats else 1.0 * (rows.weights > 0)
         self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
@@ -271,8 +341,7 @@ class CellwiseModel(ColumnSelector):
 
     def _design(self, table: Table, clean: bool | None = None) -> Design:
         """Judge the cells of new rows that the prediction reads, and return their design."""
-        values, columns = self._layout.expand(table.values), self._predictor.basis.columns
-        cells = self._cells.judge_new(values, columns)
+        values, cells = judge_table(self, table, columns := self._predictor.basis.columns)
         if self._cleans(clean):
             names = (table.names if self._columns is None else self._columns)[self._layout.source]
             remedy = (
@@ -318,25 +387,33 @@ class CellwiseModel(ColumnSelector):
         Returns
         -------
         DataFrame
-            One row for each cell: row, column, value, expected, probability, reason, evidence,
-            as in `CellCleaner.outliers`.
+            One row for each cell: row, column, value, expected, probability, reason, evidence and
+            suspects, as in `CellCleaner.outliers`. Last comes ``influence``: how far the fit moves
+            between taking the cell as typed and as wrong, in standard errors. Check the largest
+            first. For new rows, it is how far the row's own prediction moves.
         """
         check_choice("response", response, (False, True))
         if response and X is not None:
             raise ValueError("response=True lists the training rows' responses: leave out X.")
-        listed = list_cells(self, threshold, X)
-        return with_responses(self, listed, threshold) if response else listed
+        report, rows, names = report_on(self, X)
+        listed = list_cells(self, report, names, threshold)
+        if response and len(both := with_responses(self, listed, threshold)) > len(listed):
+            listed, y = both, pd.Index([self._y_name], tupleize_cols=False)
+            names = names.to_flat_index().append(y)
+        measure = influence if X is None else on_predictions
+        moves = measure(self, report, listed["row"].to_numpy(), listed["column"].to_numpy())
+        return with_labels(listed, rows, names).assign(influence=moves)
 
     def transform(self, X: TableLike) -> Any:
         """Keep the selected columns of X, with their cells as they are."""
         read_new(self, X)
         if wants_polars(self, X) and len(self._layout.numeric) < self._layout.width:
-            return as_polars(X, {})[:, np.flatnonzero(self.support_).tolist()]
+            return as_polars(X, any_frame(X))[:, np.flatnonzero(self.support_).tolist()]
         if len(self._layout.numeric) == self._layout.width:
             with suppress(ValueError):  # stray text must stay text
                 return super().transform(X)
-        frame = as_frame(X)
-        return np.asarray(X)[:, self.support_] if frame is None else frame.iloc[:, self.support_]
+        kept = any_frame(X).iloc[:, self.support_]
+        return kept.to_numpy() if as_frame(X) is None else kept
 
     @property
     def _repr_html_(self) -> Any:
@@ -397,7 +474,7 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
         Parameters
         ----------
         X : array-like or DataFrame of shape (m, p)
-            The new rows. Each is treated on its own.
+            The new rows. Each is treated on its own, or with the rows of its `subject` in X.
         clean : bool, optional
             By default, the estimator's own `clean`. If True, first move each missing cell, and
             each that ``outliers(X=X)`` lists, to its expected true value. A value that continues a
@@ -473,7 +550,13 @@ class CellwiseClassifier(ClassifierMixin, CellwiseModel):
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """Return the share of these rows whose class is predicted, among those that have one."""
         labels = np.asarray(y, dtype=object).ravel()
-        check_paired(read_new(self, X), y, len(labels), "y")
+        check_paired(table := read_new(self, X), y, len(labels), "y")
         weights = np.ones(len(labels)) if sample_weight is None else np.asarray(sample_weight)
+        check_paired(table, sample_weight, len(weights), "sample_weight")
         seen = ~pd.isna(labels)
+        if len({isinstance(label, str) for label in [*labels[seen], *self.classes_]}) > 1:
+            raise ValueError(
+                f"y holds {listing(pd.unique(labels[seen]))}, but the model was fitted to the labels "
+                f"{listing(self.classes_)}. Give y the same labels."
+            )
         return float(np.average(self.predict(X)[seen] == labels[seen], weights=weights[seen]))

@@ -114,7 +114,7 @@ class Cox(Family):
         """Let y be twice the time's rank, plus 1 for an event. Only a code can be wrong."""
         time, event = time_and_event(rows.typed)
         rows = replace(rows, typed=time, y=2.0 * np.unique(time, return_inverse=True)[1] + event)
-        if (wrong := is_among(time, CODES)).any():
+        if (wrong := is_among(time, CODES) & ~rows.trusted).any():
             wrong &= judge_responses(rows) > 0.5
         if not rows.counts @ (event & ~wrong):
             raise ValueError("y holds no event in the rows that count: there is nothing to fit.")

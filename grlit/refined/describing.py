@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats
 from grlit.cells.model import Cells
-from grlit.cells.report import MOVED
+from grlit.cells.report import MOVED, report_on
 from grlit.cells.sheet import HUGE
 from grlit.inputs.table import listing
 from grlit.refined.curves import Marks, running_on
@@ -148,6 +148,7 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
             stacklevel=user_level(),
         )
     miss, kept = np.abs(now.residual), rows.trusted & (rows.counts > 0)
+    kept &= ~np.isin(rows.index, list(model._settled_y))
     others = miss[~rows.trusted & ~aside & (rows.counts > 0)]
     if kept.any() and len(others) and median(miss[kept]) > 3 * median(others) / ndtri(0.75):
         why = "they are too many to be mistakes"
@@ -190,7 +191,7 @@ def warn_of_failure(model: Any) -> None:
 def printed_report(model: Any, most: int = 15) -> dict[str, str]:
     """Return a fitted model's report, as plain text and as HTML."""
     table, (n, p) = model.summary(), np.shape(model.cell_proba_)
-    cells = np.sum((np.asarray(model.cell_proba_) > 0.5) & ~np.isnan(model._values))
+    cells = report_on(model)[0].listed().sum()
     text = (
         f"{type(model).__name__} selected {model.support_.sum():,} of {p:,} columns from {n:,} rows"
     )

@@ -82,6 +82,10 @@ class Family(ABC):
     def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
         """Return the working residuals and the weights."""
 
+    def score(self, y: Floats, fitted: Floats, exposure: Floats) -> Floats:
+        """Return the slope of each row's log likelihood in its fit, at a dispersion of 1."""
+        return y - exposure * self.mean(fitted)  # as for any canonical link
+
     def read(self, rows: Rows) -> Rows:
         """Check and standardise y. By default it is taken as it is, and as right."""
         return replace(rows, doubt=np.zeros(len(rows.y)))
@@ -274,6 +278,10 @@ class Glm(Family):
     @abstractmethod
     def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
         """Return each row's working residual, and its information at a dispersion of 1."""
+
+    def score(self, y: Floats, fitted: Floats, exposure: Floats) -> Floats:
+        """Return the working residual times the information."""
+        return np.multiply(*self.working(y, fitted))
 
     def credible(self, rows: Rows, fitted: Floats, noise: float) -> Floats | float:
         """Return the share of each row's information that such a y can truly hold."""

@@ -55,7 +55,7 @@ def fit_regression(
 ) -> "Fit":
     """Fit the model of cells and the regression on it; `folds` splits the rows for a start."""
     rows = family.read(rows)
-    places = learning_rows(X, rows, n_jobs)
+    places = learning_rows(X, rows, known.facts, n_jobs)
     sample = rows.take(places)
 
     def offering(terms: Terms) -> Regression:
@@ -212,7 +212,7 @@ def on_whole_table(
     """Carry a fit from some places of the rows to all of them."""
     report("judging all rows")
     sample, model = problem.candidates, problem.candidates.model
-    sheet = model.sheet(sample.sheet.X, rows.index)
+    sheet = model.sheet(sample.sheet.X, rows.index, sample.sheet.facts)
     cells = model.judge(sheet, np.arange(len(sheet.z)), sample.n_jobs)
     for name, values in vars(sample.cells).items():
         getattr(cells, name)[places] = values

@@ -73,9 +73,12 @@ class LinearTerms(CellwiseModel):
         labels = column_names(self._layout, pd.DataFrame(self.cell_proba_, copy=False).columns)
         return [labels[k] for k in term_columns(self._layout)]
 
-    def _find_layout(self, frame: pd.DataFrame, counts: Floats | None) -> Layout:
+    def _find_layout(
+        self, frame: pd.DataFrame, counts: Floats | None, without: list[int]
+    ) -> Layout:
         """Take a table as numbers wherever all of it can be read so."""
-        if len((layout := find_layout(frame, counts)).numeric) < layout.width:
+        layout = find_layout(frame, counts, without=without)
+        if len(layout.numeric) < layout.width and not without:
             with suppress(ValueError, TypeError):
                 return numeric_layout(as_table(frame).values.shape[1])
         return layout
@@ -260,8 +263,18 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     fdr : float, optional
         Select as many columns as possible, such that the expected share of false ones is at most
         this. By default, select the probable columns and those that the fit cannot do without.
-    missing_values, bounds, trusted : optional
-        What you know of the columns, as for `CellCleaner`.
+    missing_values : list or {column: list}, optional
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+    bounds : {column: (lower, upper)}, optional
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
+    trusted : list of columns, optional
+        As in ``["income"]``. These columns are never doubted.
+    verdicts : DataFrame, optional
+        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
+        out of the fit.
+    subject, order : column, or name of an index level, optional
+        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
+        ``groups`` unless `fit` is given others.
     link : {"identity", "log"}, default "identity"
         With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
         included: predictions are positive, and effects are ratios.
@@ -310,7 +323,7 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         prediction's error; NaN for a missing cell.
     row_proba_ : ndarray or Series of shape (n,)
         1 if a row's response is more probably wrong than right, and was set aside; else 0. NaN for
-        a wholly empty row.
+        a wholly empty row, and for one whose response a verdict calls wrong.
     n_iter_ : int
         The steps of EM that the model of cells took to settle.
     adjusted_for_ : list
@@ -354,6 +367,9 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         exposure: Any = None,
         treatment: Any = None,
         weight_type: str = "auto",
+        verdicts: Any = None,
+        subject: Any = None,
+        order: Any = None,
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
@@ -369,6 +385,9 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         self.exposure = exposure
         self.treatment = treatment
         self.weight_type = weight_type
+        self.verdicts = verdicts
+        self.subject = subject
+        self.order = order
 
     def _folds(self, n: int) -> Any:
         return self.cv
@@ -383,10 +402,22 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
 
     Parameters
     ----------
-    penalty_factor, random_state, n_jobs, fdr, missing_values, bounds, trusted, clean : optional
+    penalty_factor, random_state, n_jobs, fdr, clean : optional
         As for `RefinedGRALasso`.
     treatment, weight_type : optional
         Likewise.
+    missing_values : list or {column: list}, optional
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+    bounds : {column: (lower, upper)}, optional
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
+    trusted : list of columns, optional
+        As in ``["income"]``. These columns are never doubted.
+    verdicts : DataFrame, optional
+        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
+        out of the fit.
+    subject, order : column, or name of an index level, optional
+        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
+        ``groups`` unless `fit` is given others.
 
     Attributes
     ----------
@@ -426,6 +457,9 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         clean: bool = True,
         treatment: Any = None,
         weight_type: str = "auto",
+        verdicts: Any = None,
+        subject: Any = None,
+        order: Any = None,
     ) -> None:
         self.penalty_factor = penalty_factor
         self.random_state = random_state
@@ -437,3 +471,6 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
         self.clean = clean
         self.treatment = treatment
         self.weight_type = weight_type
+        self.verdicts = verdicts
+        self.subject = subject
+        self.order = order

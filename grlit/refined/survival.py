@@ -21,7 +21,7 @@ from grlit.inputs.rows import check_paired
 from grlit.inputs.table import as_frame, as_table, listing
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
 from grlit.refined.base import CellwiseModel
-from grlit.refined.cox import as_frailty, as_number, concordance, proportionality
+from grlit.refined.cox import as_frailty, as_number, concordance, proportionality, time_and_event
 from grlit.refined.design import add_up
 from grlit.refined.fitting import Fit
 from grlit.refined.linear import LinearTerms, RefinedGRALassoClassifier, column_names
@@ -110,6 +110,16 @@ class CellwiseSurvival(CellwiseModel):
             attributes,
         )
 
+    def _typed(self, y: Floats) -> Floats:
+        return time_and_event(y)[0]
+
+    def _retyped(self, y: Floats, typed: Floats) -> Floats:
+        if (typed < 0).any():
+            raise ValueError(
+                f"Times cannot be negative, but verdicts give {listing(typed[typed < 0])}."
+            )
+        return as_number(typed, time_and_event(y)[1])
+
     def _events(self) -> Floats:
         return 1.0 * self._event
 
@@ -118,7 +128,7 @@ class CellwiseSurvival(CellwiseModel):
         if count := np.sum(self.row_proba_ > 0.5):
             warnings.warn(
                 f"The time is written like a code for unknown in {count:,} of the rows, which were "
-                "left out: see outliers(response=True). If such a time is right, add 0.001 to it.",
+                "left out: see outliers(response=True). If such a time is right, say so in verdicts.",
                 stacklevel=user_level(),
             )
         names = pd.RangeIndex(self._layout.width) if self._columns is None else self._columns
@@ -205,10 +215,22 @@ class RefinedGRALassoSurvival(CellwiseSurvival, LinearTerms):
 
     Parameters
     ----------
-    penalty_factor, random_state, n_jobs, fdr, missing_values, bounds, trusted, clean : optional
+    penalty_factor, random_state, n_jobs, fdr, clean : optional
         As for `RefinedGRALasso`.
     treatment, weight_type : optional
         Likewise.
+    missing_values : list or {column: list}, optional
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+    bounds : {column: (lower, upper)}, optional
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
+    trusted : list of columns, optional
+        As in ``["income"]``. These columns are never doubted.
+    verdicts : DataFrame, optional
+        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
+        out of the fit.
+    subject, order : column, or name of an index level, optional
+        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
+        ``groups`` unless `fit` is given others.
 
     Attributes
     ----------
@@ -255,10 +277,22 @@ class AdditiveGRALassoSurvival(CellwiseSurvival, AdditiveTerms):
 
     Parameters
     ----------
-    fdr, random_state, n_jobs, missing_values, bounds, trusted, interactions, clean : optional
+    fdr, random_state, n_jobs, interactions, clean : optional
         As for `AdditiveGRALasso`.
     penalty_factor, weight_type : optional
         Likewise.
+    missing_values : list or {column: list}, optional
+        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
+    bounds : {column: (lower, upper)}, optional
+        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
+    trusted : list of columns, optional
+        As in ``["income"]``. These columns are never doubted.
+    verdicts : DataFrame, optional
+        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
+        out of the fit.
+    subject, order : column, or name of an index level, optional
+        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
+        ``groups`` unless `fit` is given others.
 
     Attributes
     ----------

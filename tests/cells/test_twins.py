@@ -39,7 +39,7 @@ def test_the_map_and_its_inverse(boston):
 def test_rows_with_several_wrong_cells(boston):
     model, sheet, rows = boston
     links, columns = model.links, np.arange(len(sheet.z))
-    ((_, cells, _),) = model._look(sheet, columns, None, None)
+    ((_, cells, _),) = model._look(sheet, columns, None, None, None)
     features, odds = (
         links.features(sheet.z, cells.u, model.laws),
         cells.odds_of(cells.wrong, cells.right),

@@ -175,6 +175,8 @@ def test_reports_keep_the_labels_and_every_input_row(table):
         "probability",
         "reason",
         "evidence",
+        "suspects",
+        "influence",
     ]
     cells = listed[["row", "column", "value"]].to_numpy().tolist()
     assert cells == [["r9", "x6", np.inf], ["r7", "x0", 9], ["r8", "x5", -20]]  # y accuses x0

@@ -1,0 +1,130 @@
+"""What the estimators do with verdicts."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import cross_val_score
+
+from estimators import each, takes_text
+from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso, RefinedGRALassoSurvival
+
+pytestmark = pytest.mark.filterwarnings("ignore:Replacing wrong", "error:.*match no cell")
+
+
+def as_verdicts(*lines):
+    return pd.DataFrame(lines, columns=["row", "column", "value", "verdict"])
+
+
+@pytest.fixture
+def ward():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"wt": rng.normal(75, 9, 200).round(), "stay": rng.poisson(14, 200)})
+    X["sex"] = rng.choice(["female", "male"], 200)
+    y = (X.wt / 5 + (X.sex == "male") + rng.standard_normal(200)).rename("score")
+    X.loc[[1, 2], "wt"], X.loc[3, "stay"], X.loc[4, "sex"] = [720, -999], 95, "femal"
+    lines = [(1, "wt", 720, 72), (2, "wt", -999, "wrong"), (3, "stay", 95, "right")]
+    return X, y, as_verdicts(*lines, (4, "sex", "femal", "female"))
+
+
+@each(takes_text)
+def test_a_verdict_equals_an_edit_and_is_not_listed_again(cls, ward):
+    X, y, verdicts = ward
+    y = y > y.median() if hasattr(cls, "predict_proba") else y
+    before, edited = X.copy(), X.replace({720: 72, -999: np.nan, "femal": "female"})
+    assert len(cls().fit(X, y).outliers()) >= 4
+    model = pickle.loads(pickle.dumps(cls(verdicts=verdicts).fit(X, y)))
+    for listed in (model.outliers(0), model.outliers(0, X=X)):
+        assert listed.merge(verdicts, on=["row", "column"]).empty
+    same = cls(verdicts=verdicts[2:3]).fit(edited, y)
+    if cls is CellCleaner:
+        cleaned = model.transform(X)
+        assert [cleaned.wt[1], cleaned.stay[3], cleaned.sex[4]] == [72, 95, "female"]
+        pd.testing.assert_frame_equal(cleaned, same.transform(edited), atol=0.01)
+    else:
+        name = "predict_proba" if hasattr(cls, "predict_proba") else "predict"
+        np.testing.assert_allclose(getattr(model, name)(X), getattr(same, name)(edited), atol=0.1)
+    assert X.equals(before) and model.verdicts.equals(verdicts)
+
+
+@pytest.mark.parametrize("n", [300, 9000])
+@pytest.mark.parametrize("values", [[95, 99, 104, 90], [999] * 4])
+def test_right_teaches_that_such_values_occur(n, values):
+    X = pd.DataFrame(np.random.default_rng(0).poisson(14, (n, 2)), columns=["stay", "other"])
+    X.loc[:3, "stay"], X.loc[9, "stay"], X.loc[8, "other"] = values, 14000, values[0]
+    assert {0, 1, 2, 3} <= set(CellCleaner().fit(X).outliers().row)
+    verdicts = as_verdicts(*((k, "stay", values[k], "right") for k in (0, 1)))
+    assert set(CellCleaner(verdicts=verdicts).fit(X).outliers().row) == {8, 9}
+
+
+def test_next_months_row_does_not_inherit_it(ward):
+    X, _, verdicts = ward
+    later = X.assign(wt=X.wt.replace({720: 830, -999: 80}), stay=14, sex="male")
+    cleaner = CellCleaner(verdicts=verdicts).fit(X)
+    assert cleaner.transform(later).wt[1:3].tolist() == [83, 80]
+    assert len(cleaner.outliers(X=X.set_axis(X.index + 1000))) == 3
+    for other in (X.set_axis(X.index + 1000), X.assign(wt=later.wt)):
+        with pytest.warns(UserWarning, match="of the 4 verdicts match no cell"):
+            CellCleaner(verdicts=verdicts).fit(other)
+    CellCleaner(verdicts=verdicts).fit(X[3:])  # a fold, and a table that was corrected, are fine
+    CellCleaner(verdicts=verdicts).fit(X.replace({720: 72, -999: np.nan}))
+
+
+def test_arrays_polars_and_cross_validation(ward):
+    import polars
+
+    X, y, verdicts = ward
+    by_place = verdicts[:3].replace({"column": {"wt": 0, "stay": 1}})
+    cleaned = CellCleaner(verdicts=by_place).fit_transform(X.to_numpy()[:, :2].astype("f4"))
+    assert cleaned[1, 0] == 72 and cleaned[3, 1] == 95
+    cleaner = CellCleaner(verdicts=verdicts).set_output(transform="polars")
+    cleaned = cleaner.fit_transform(polars.from_pandas(X.astype({"sex": "category"})))
+    assert cleaned["sex"][4] == "female" and cleaned["wt"][1] == 72
+    with pytest.warns(UserWarning, match="match no cell"):  # the first fold holds them all out
+        assert cross_val_score(RefinedGRALasso(verdicts=verdicts), X, y, cv=2).min() > 0.5
+
+
+@pytest.mark.parametrize("link", ["identity", "log"])
+@pytest.mark.parametrize("cls", [RefinedGRALasso, AdditiveGRALasso])
+@pytest.mark.filterwarnings("error")
+def test_verdicts_on_responses(cls, link, ward):
+    X, y = ward[0][5:], ward[1][5:]
+    typed = y.mask(y.index == 7, -999).mask(y.index == 8, 150).mask(y.index == 9, 60)
+    lines = (7, "score", -999, "wrong"), (8, "score", 150, y[8]), (9, "score", 60, "right")
+    options = {"link": link, "penalty_factor": {"wt": 0, "sex": 0, "stay": np.inf}}
+    model = cls(verdicts=as_verdicts(*lines), **options).fit(X, typed)
+    assert "score" not in model.outliers(response=True).column.tolist()
+    assert np.isnan(model.row_proba_[7]) and model.row_proba_[9] == 0
+    same = cls(trust_y=True, **options).fit(X.drop(7), y.mask(y.index == 9, 60).drop(7))
+    assert np.mean(model.predict(X)) == pytest.approx(np.mean(same.predict(X)), abs=0.06)
+
+
+def test_verdicts_on_times(ward):
+    X, rng = ward[0][5:], np.random.default_rng(0)
+    time = (30 * rng.exponential(np.exp(-(X.wt - 75) / 9).clip(upper=2))).round()
+    y = pd.DataFrame({"event": rng.random(195) < 0.8, "time": time}, X.index)
+    y.loc[[7, 8, 9], "time"], y.loc[8, "event"] = 9999, False
+    lines = (7, "time", 9999, "wrong"), (8, "time", 9999, 12), (9, "time", 9999, "right")
+    model = RefinedGRALassoSurvival(verdicts=as_verdicts(*lines)).fit(X, y)
+    y.loc[8, "time"] = 12
+    same = RefinedGRALassoSurvival(verdicts=as_verdicts(lines[2])).fit(X.drop(7), y.drop(7))
+    assert model.outliers(response=True).empty and model._predictor.baseline[0][-1] == 9999
+    np.testing.assert_allclose(model.coef_, same.coef_, atol=2e-3)
+
+
+@each(takes_text)
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"trusted": {"wt": [9]}}, "use verdicts="),
+        ({"verdicts": "cells.xlsx"}, "read_review"),
+        ({"verdicts": as_verdicts((1, "wt", 720, "fine"))}, "row 1, column 'wt' is 'fine'"),
+        ({"verdicts": as_verdicts((1, "wt", 720, True))}, "is True"),
+        ({"verdicts": as_verdicts((4, "sex", "femal", "rihgt"))}, "one of its levels"),
+        ({"verdicts": as_verdicts((1, "wt", 720, 72), (1, "wt", 720, "right"))}, "two verdicts"),
+    ],
+)
+def test_refusals(cls, options, message, ward):
+    with pytest.raises(ValueError, match=message):
+        cls(**options).fit(ward[0], ward[1] > 15)
