@@ -63,11 +63,9 @@ class History:
         self.most = np.full(len(z), levels) if levels else 1 / chance.clip(1e-9, 1)
 
     def pairs(self, chain: Chain, lag: int) -> tuple[Any, Floats, Floats]:
-        """Mark the cells that have the subject of the one `lag` before; add the rise and stretch."""
-        elapsed, same = (
-            self.time[lag:] - self.time[:-lag],
-            self.subject[lag:] == self.subject[:-lag],
-        )
+        """Mark the cells with the subject of the one `lag` before; add the rise and stretch."""
+        elapsed = self.time[lag:] - self.time[:-lag]
+        same = self.subject[lag:] == self.subject[:-lag]
         return same, chain.rise(elapsed), chain.stretch(elapsed)
 
     def steps(self, chain: Chain) -> Floats:
@@ -76,11 +74,10 @@ class History:
         return np.where(same, np.abs(np.diff(self.u) - drift) / np.sqrt(stretch), np.nan)
 
     def restlessness(self, chain: Chain) -> Floats:
-        """Return v for each cell. Two of a subject's steps do not count: a mistake makes as many."""
+        """Return v for each cell. Two steps of a subject do not count: a mistake makes two."""
         steps = pd.Series(np.append(np.nan, self.steps(chain))[: len(self.u)]).groupby(self.subject)
-        count = (steps.transform("count").to_numpy() - 2).clip(0, 4 * OWN_STEPS) * (
-            chain.typical > 0
-        )
+        count = (steps.transform("count").to_numpy() - 2).clip(0, 4 * OWN_STEPS)
+        count *= chain.typical > 0
         own = (steps.transform("median").fillna(0).to_numpy() / (chain.typical or 1)) ** 2
         return own.clip(0.1) ** (count / (count + OWN_STEPS))
 
@@ -112,9 +109,8 @@ def learn_chain(cells: History, trust: Singles) -> Chain | None:
     weight, elapsed = trust[1:] * trust[:-1] * (np.diff(cells.subject) == 0), np.diff(cells.time)
     if np.sum(good := (weight > 0.5) & (elapsed > 0)) < HANDFUL:
         return None
-    chain = Chain(
-        *np.median([elapsed[good], np.diff(cells.u)[good] / elapsed[good]], axis=1).tolist()
-    )
+    gap, drift = np.median([elapsed[good], np.diff(cells.u)[good] / elapsed[good]], axis=1)
+    chain = Chain(float(gap), float(drift))
     chain = replace(chain, typical=float(np.median(cells.steps(chain)[good])))
     ratios, counts = cells.ratios(chain, cells.restlessness(chain), 1), np.ones(len(STEP_SIZES))
     for _ in range(30):
@@ -155,16 +151,14 @@ def chain_support(R: Floats, odds: Floats, B: Floats) -> tuple[Floats, Ints]:
     """Return L, and the likeliest states on both sides of a wrong cell; `odds` are the column's."""
     onward, B_next = np.array([ahead(R[k], k + 1) for k in range(REACH)]), ahead(B, 1)
     g, h = last_right(R, odds, B), last_right(onward[:, ::-1], odds[::-1], B_next[::-1])[:, ::-1]
-    before, after = (
-        np.sum(p[:REACH] * r[:REACH], axis=0) + p[REACH] for p, r in ((g, R), (h, onward))
-    )
+    before = np.sum(g[:REACH] * R[:REACH], axis=0) + g[REACH]
+    after = np.sum(h[:REACH] * onward, axis=0) + h[REACH]
     across = np.empty(((REACH + 1) ** 2, len(odds)))
     for k, (a, b) in enumerate(np.ndindex(REACH + 1, REACH + 1)):
         link = ahead(R[a + b + 1], b + 1) if max(a, b) < REACH else 1
         across[k] = g[a] * h[b] * link * (B if a else 1) * (B_next if b else 1)
-    return before * after / across.sum(axis=0), np.array(
-        np.divmod(across.argmax(axis=0), REACH + 1)
-    )
+    states = np.array(np.divmod(across.argmax(axis=0), REACH + 1))
+    return before * after / across.sum(axis=0), states
 
 # %% ../../nbs/cells/11_history.ipynb #1b54b5d5
 EXCURSIONS, WIDER = 0.1, 2.5  # their share of the right cells, and their SD over the usual (tuned)
@@ -176,14 +170,10 @@ def predicted(cells: History, chain: Chain, visits: Floats, nearest: Ints) -> Fl
 
     `nearest` is 2 × visits. A cell that is out of range, or of another subject, says nothing.
     """
-    at, size = (
-        nearest.clip(0, len(cells.u) - 1),
-        np.interp(0.75, chain.weights.cumsum(), np.log(STEP_SIZES.clip(max=2))),
-    )
-    used, elapsed = (
-        (at == nearest) & (cells.subject[at] == visits[:, 0]),
-        visits[:, 1] - cells.time[at],
-    )
+    size = np.interp(0.75, chain.weights.cumsum(), np.log(STEP_SIZES.clip(max=2)))
+    at = nearest.clip(0, len(cells.u) - 1)
+    used = (at == nearest) & (cells.subject[at] == visits[:, 0])
+    elapsed = visits[:, 1] - cells.time[at]
     var = -np.expm1(-np.exp(2 * size) * cells.restlessness(chain)[at] * chain.stretch(elapsed))
     said = cells.u[at] + chain.rise(elapsed)
     precision = 1 + np.sum(used * (1 - var) / var, axis=0)
@@ -220,9 +210,8 @@ def recall(model: Any, sheet: Sheet, n_jobs: int | None) -> Prediction | None:
         is_gap, right = np.isnan(sheet.z[j, places]), np.append(np.flatnonzero(odds < said[0]), -1)
         after = np.searchsorted(right[:-1], np.cumsum(~is_gap)[is_gap])
         visits = sheet.facts.visits[sheet.rows[places[is_gap]]]
-        found[1:3, j, places[is_gap]] = predicted(
-            cells, chain, visits, right[np.array([after - 1, after])]
-        )
+        nearest = right[np.array([after - 1, after])]
+        found[1:3, j, places[is_gap]] = predicted(cells, chain, visits, nearest)
         found[:, j] = found[:, j, first]
 
     map_threads(one, list(model.chains), n_jobs)
@@ -238,9 +227,8 @@ def joined(cells: Block, row: Prediction, past: Prediction | None) -> Prediction
     below, mean, above = (cells.feature(to_value(u, cells.laws, each), u, each) for u in scores)
     var = np.where(past.var < 1, np.square((above - below) / 2).clip(1e-8, 1), 1)
     own, knows = row.var * row.widen, var < 1
-    both = (
-        row.support * past.support.astype(float) / support(mean, row.mean, own + var) ** (1 - var)
-    )
+    told_twice = support(mean, row.mean, own + var) ** (1 - var)
+    both = row.support * past.support.astype(float) / told_twice
     precision = 1 / own + 1 / var - 1
     return Prediction(
         np.where(cells.doubted, both, past.support).clip(1e-20, 1e20).astype(np.float32),

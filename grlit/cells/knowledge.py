@@ -58,17 +58,16 @@ def limits_in(text: str) -> tuple[float, float]:
     number = Decimal(text.lstrip("<>≤≥= ").rstrip("+ ").replace(",", "."))
     is_strict = text[0] in "<>" and text[1] != "="
     inside = is_strict * 10.0 ** int(number.as_tuple().exponent) / 2
-    return (
-        (-np.inf, float(number) - inside) if text[0] in "<≤" else (float(number) + inside, np.inf)
-    )
+    if text[0] in "<≤":
+        return -np.inf, float(number) - inside
+    return float(number) + inside, np.inf
 
 
 def facts_of(table: Table, layout: Layout) -> Facts:
     """Lay out what is known of a table's cells and rows like the result of `Layout.expand`."""
     cells = {at: limits_in(text) for at, text in table.texts.items()}
-    cells |= {
-        at: (table.values[at],) * 2 for at in table.notes.settled if np.isfinite(table.values[at])
-    }
+    settled = {at: table.values[at] for at in table.notes.settled}
+    cells |= {at: (value, value) for at, value in settled.items() if np.isfinite(value)}
     limits: dict[int, Floats] = {}
     for (i, j), ends in cells.items():
         if np.isfinite(ends).any() and j in layout.numeric:
@@ -84,7 +83,7 @@ def read_knowledge(bounds: Any, trusted: Any, table: Table, layout: Layout) -> K
     if isinstance(trusted, Mapping):
         raise ValueError(
             f"trusted takes a list of whole columns, but got {trusted!r}. To vouch for single "
-            'cells, use verdicts=: a frame with their row, column and value, and the verdict "right".'
+            'cells, use verdicts=: a frame of their row, column, value and the verdict "right".'
         )
     if bounds is not None and not isinstance(bounds, Mapping | pd.Series):
         raise ValueError(f"bounds must be like {{column: (lower, upper)}}, but got {bounds!r}.")

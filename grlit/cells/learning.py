@@ -294,10 +294,8 @@ class Learner:
         doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
         short = shortlists(scores, known.helpers, math.sqrt(LISTED * least_gain(n, p)), self.n_jobs)
         doubted[vouched(doubted, scores, ranks, *link_columns(scores, short, self.n_jobs))] = False
-        settled, swaps = (
-            self.sample.settled(np.arange(p)) & ~np.isnan(z),
-            find_swaps(z, *self.units),
-        )
+        settled = self.sample.settled(np.arange(p)) & ~np.isnan(z)
+        swaps = find_swaps(z, *self.units)
         self.confirmed = [
             (j, z[j, settled[j]], 1 / n) for j in known.facts.limits if settled[j].any()
         ]
@@ -340,7 +338,8 @@ class Learner:
         vars(self).pop("model", None)  # a wide table has no room for two
         if evidence is not None:
             q, density = q * evidence / (1 - q + q * evidence), density * evidence
-            self.apart &= q > 0.5  # y can vouch for an island, as a row can
+        if evidence is not None or self.known.facts.visits is not None:
+            self.apart &= q > 0.5  # y or a history can vouch for an island, as a row can
         q, density = np.where(self.apart, 1, q), np.where(self.apart, SURE, density)
         laws = fit_laws(z, q, density, self.ranks, self.n_jobs)
         links, self.var = fit_links(

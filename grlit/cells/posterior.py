@@ -85,9 +85,8 @@ class Block:
         kinds, cell = marked(densities > 0)
         self.listed = Explanations(j[cell], i[cell], kinds, densities[kinds, cell])
         if self.sheet.facts.visits is not None and self.model.chains:
-            levels = (
-                self.open & ~self.doubted & np.isin(self.columns, list(self.model.chains))[:, None]
-            )
+            followed = np.isin(self.columns, list(self.model.chains))
+            levels = self.open & ~self.doubted & followed[:, None]
             for k, density in self.quiet.items():  # its history alone can doubt a level
                 density += self.odds[:, [k]] * self.right * levels
         self.wrong = sum(self.quiet.values(), self.total(self.listed, self.listed.density))

@@ -61,7 +61,7 @@ class Report:
 
     def take(self, columns: Any) -> "Report":
         """Keep the arrays of some columns."""
-        arrays = self.values, self.proba, self.residual, self.suggestion, self.kind
+        arrays: Any = self.values, self.proba, self.residual, self.suggestion, self.kind
         return Report(*(array[:, columns] for array in arrays))
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #171b37d0
@@ -131,12 +131,9 @@ def make_report(
         guess[:, numeric[j]] = snapped(model, j, guess[:, numeric[j]])
     for (i, j), text in table.texts.items():  # rounding must not take it across a limit
         low, high = limits_in(text)
-        is_whole = np.searchsorted(numeric, j) in model.whole and guess[i, j] == np.rint(
-            guess[i, j]
-        )
-        guess[i, j] = np.clip(
-            guess[i, j], *((np.ceil(low), np.floor(high)) if is_whole else (low, high))
-        )
+        if np.searchsorted(numeric, j) in model.whole and guess[i, j].is_integer():
+            low, high = np.ceil(low), np.floor(high)
+        guess[i, j] = np.clip(guess[i, j], low, high)
     return Report(values, proba, residual, guess, kind, table.texts, table.notes)
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #c86cfbde
@@ -201,10 +198,8 @@ def report_on(estimator: Any, X: TableLike = None) -> tuple[Report, pd.Index, pd
 def is_training_table(estimator: Any, X: TableLike) -> bool:
     """Say whether X holds the cells that an estimator was fitted to."""
     table = read_new(estimator, X)
-    return (
-        np.array_equal(table.values, estimator._values, equal_nan=True)
-        and table.texts == estimator._texts
-    )
+    same_numbers = np.array_equal(table.values, estimator._values, equal_nan=True)
+    return same_numbers and table.texts == estimator._texts
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #29bdd595
 def expected_range(model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints) -> Floats:
@@ -334,7 +329,7 @@ def shared_blame(
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #d0a2675e
 def _lines(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) -> dict[str, Any]:
-    """Return the value, the suggestion, the probability, the reason and the evidence of some cells."""
+    """Return the list's columns from the value to the evidence, for some cells."""
     model, layout = estimator._cells, estimator._layout
     value, expected, proba = report.values[i, j], report.suggestion[i, j], report.proba[i, j]
     why = np.array(reasons(model.kinds, report.kind[i, j], value, expected), object)

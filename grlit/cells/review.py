@@ -56,19 +56,11 @@ def escaped(text: str) -> str:
 # %% ../../nbs/cells/12_review.ipynb #eef539f3
 KEY = "grlit-review-1"
 TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "time": (
-        datetime,
-        lambda t: [t.isoformat(), t.tzinfo and str(t.tzinfo)],
-        lambda parts: _in_zone(*parts),
-    ),
+    "time": (datetime, lambda t: [t.isoformat(), t.tzinfo and str(t.tzinfo)], lambda t: _zoned(*t)),
     "date": (date, str, date.fromisoformat),
     "clock": (time, str, time.fromisoformat),
     "span": (pd.Timedelta, str, pd.Timedelta),
-    "period": (
-        pd.Period,
-        lambda p: [p.ordinal, p.freqstr],
-        lambda p: pd.Period(ordinal=p[0], freq=p[1]),
-    ),
+    "period": (pd.Period, lambda p: [p.ordinal, p.freqstr], lambda p: pd.Period(None, p[1], p[0])),
     "interval": (
         pd.Interval,
         lambda i: to_json((i.left, i.right, i.closed)),
@@ -80,7 +72,7 @@ TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
-def _in_zone(text: str, zone: str | None) -> pd.Timestamp:
+def _zoned(text: str, zone: str | None) -> pd.Timestamp:
     try:
         return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
     except (KeyError, ValueError):  # its offset still makes it the same moment
@@ -93,12 +85,10 @@ def to_json(label: Any) -> Any:
         return [to_json(part) for part in label]
     if label is None or isinstance(label, str | Real | np.bool_):
         return label.item() if isinstance(label, np.generic) else label
-    known = (
-        name
-        for name, (kind, *_) in TYPES.items()
-        if isinstance(label, kind) and label is not pd.NaT
-    )
-    return {name: TYPES[name][1](label)} if (name := next(known, None)) else str(label)
+    for name, (kind, write, _) in TYPES.items():
+        if isinstance(label, kind) and label is not pd.NaT:
+            return {name: write(label)}
+    return str(label)
 
 
 def from_json(item: Any) -> Any:
@@ -122,16 +112,13 @@ def _put(sheet: Any, line: int, place: int, value: Any, colour: str | None = Non
     from openpyxl.styles import Alignment, PatternFill
 
     value = for_excel(value.item() if isinstance(value, np.number | np.bool_) else value)
+    is_finite = isinstance(value, Real) and np.isfinite(float(value))
     if pd.api.types.is_scalar(value) and pd.isna(value):
         value = None
-    elif not isinstance(value, date | Decimal) and not (
-        isinstance(value, Real) and np.isfinite(float(value))
-    ):
+    elif not (is_finite or isinstance(value, date | Decimal)):
         value = escaped(label_text(value)) or None
-    cell = sheet.cell(line, place, value)
-    cell.alignment = Alignment(
-        "left" if isinstance(value, str) else "right", "top", wrap_text=True, indent=1
-    )
+    cell, side = sheet.cell(line, place, value), "left" if isinstance(value, str) else "right"
+    cell.alignment = Alignment(side, "top", wrap_text=True, indent=1)
     if isinstance(value, str):
         cell.data_type, cell.quotePrefix = "s", value[0] in "=+-@"
     elif isinstance(value, Integral):
@@ -166,36 +153,22 @@ def _put_cells(sheet: Any, listed: pd.DataFrame) -> None:
     """Write the list, with room for the verdicts beside the values, and the keys out of sight."""
     from openpyxl.worksheet.datavalidation import DataValidation
 
-    facts = (
-        listed[["row", "column", "value", "expected"]]
-        .astype(object)
-        .itertuples(index=False, name=None)
-    )
+    facts = listed[["row", "column", "value", "expected"]].astype(object)
+    keys = [json.dumps(to_json(own)) for own in facts.itertuples(index=False, name=None)]
     table = listed.round({"probability": 2, "influence": 2})
-    table = table.assign(
-        **{KEY: [json.dumps(to_json(own)).replace("_x", r"\u005fx") for own in facts]}
-    )
+    table[KEY] = [key.replace("_x", r"\u005fx") for key in keys]  # or it could be an escape
     table["expected"] = [
         float(f"{x:.6g}") if isinstance(x, float) and x % 1 else x for x in table.expected
     ]
     table.insert(4, "verdict", None)
-    _put_table(
-        sheet,
-        1,
-        list(table),
-        table.astype(object).to_numpy().tolist(),
-        {(k, 4): ASKED for k in range(len(table))},
-    )
+    colours = {(k, 4): ASKED for k in range(len(table))}
+    _put_table(sheet, 1, list(table), table.astype(object).to_numpy().tolist(), colours)
     sheet.column_dimensions["E"].width = 14
     sheet.column_dimensions[sheet.cell(1, table.shape[1]).column_letter].hidden = True
     for (key,) in sheet.iter_rows(min_col=table.shape[1]):
         key.style = "Normal"  # or its wrapped text would make every line tall
-    choices = DataValidation(
-        "list",
-        formula1=f'"{RIGHT},{WRONG}"',
-        showInputMessage=True,
-        prompt="right, wrong, or the true value",
-    )
+    prompt = "right, wrong, or the true value"
+    choices = DataValidation("list", f'"{RIGHT},{WRONG}"', showInputMessage=True, prompt=prompt)
     choices.add(f"E2:E{len(table) + 2}")
     sheet.add_data_validation(choices)
 
@@ -215,10 +188,9 @@ def _put_rows(sheet: Any, listed: pd.DataFrame, frame: pd.DataFrame) -> None:
     name = ", ".join(str(own) for own in frame.index.names if own is not None)
     _put_table(sheet, 4, [name or "row", *frame.columns], lines, colours)
     sheet["A1"] = INSTRUCTIONS
-    for place, key in enumerate(
-        [("key:", None), ("too high", HIGH), ("too low", LOW), ("other", OTHER)], 1
-    ):
-        _put(sheet, 2, place, *key)
+    key = {"key:": None, "too high": HIGH, "too low": LOW, "other": OTHER}
+    for place, entry in enumerate(key.items(), 1):
+        _put(sheet, 2, place, *entry)
 
 # %% ../../nbs/cells/12_review.ipynb #ef352555
 def _make_way(path: Path) -> None:
@@ -288,20 +260,10 @@ def write_review(model: Any, X: TableLike, path: Any, *, threshold: float = 0.5)
     frame = frame.set_axis(rows).set_axis(names.to_flat_index(), axis=1)
     if is_training and hasattr(model, "row_proba_"):
         listed = model.outliers(threshold, response=True)
-        y = (
-            model.classes_[np.nan_to_num(model._y).astype(int)]
-            if hasattr(model, "classes_")
-            else model._y
-        )
-        frame = pd.concat(
-            [
-                frame,
-                pd.DataFrame({0: y}, rows).set_axis(
-                    pd.Index([model._y_name], tupleize_cols=False), axis=1
-                ),
-            ],
-            axis=1,
-        )
+        y, name = model._y, pd.Index([model._y_name], tupleize_cols=False)
+        if hasattr(model, "classes_"):
+            y = model.classes_[np.nan_to_num(y).astype(int)]
+        frame = pd.concat([frame, pd.DataFrame(y, rows, name)], axis=1)
     else:
         listed = model.outliers(threshold, X=None if is_training else X)
     if "influence" in listed:
@@ -323,27 +285,21 @@ def _workbook_sheets(content: bytes) -> Iterator[Sheet]:
     from openpyxl import load_workbook
     from openpyxl.utils.escape import unescape
 
+    def shown(result: Any, typed: Any) -> Any:
+        cell = typed if result.value is None and result.data_type == "n" else result.value
+        return unescape(cell) if isinstance(cell, str) else cell
+
     books = [load_workbook(io.BytesIO(content), data_only=results) for results in (True, False)]
     for results, typed in zip(*(book.worksheets for book in books), strict=True):
         lines = zip(results.iter_rows(), typed.iter_rows(values_only=True), strict=True)
-        cells = (
-            [
-                b if a.value is None and a.data_type == "n" else a.value
-                for a, b in zip(*pair, strict=True)
-            ]
-            for pair in lines
-        )
-        yield [
-            [unescape(cell) if isinstance(cell, str) else cell for cell in line] for line in cells
-        ]
+        yield [list(map(shown, *line)) for line in lines]
 
 
 def _text_sheets(content: bytes) -> Iterator[Sheet]:
     """Yield a CSV file's lines, as each of the usual separators would cut them."""
+    is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
     try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
+        text = content.decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     for separator in ",;\t|":
@@ -375,7 +331,8 @@ def typed_number(cell: Any, mark: str = "") -> float | None:
     if found := re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", text):
         if found[1] != (mark or "."):
             raise ValueError(
-                f"could mean {text.replace(',', '.')} or {text.replace(found[1], '')}. Write it without a separator for thousands, and with one more zero if it is a fraction"
+                f"could mean {text.replace(',', '.')} or {text.replace(found[1], '')}. Write it "
+                "without a separator for thousands, and with one more zero if it is a fraction"
             )
     elif found := re.fullmatch(r"[-+]?[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*((?!\2)[.,]\d+)?", text):
         text = text.replace(found[2], "")
@@ -387,20 +344,16 @@ def read_verdict(cell: Any, expected: Any, mark: str) -> Any:
     word = (text := str(cell).strip()).casefold()
     if isinstance(expected, str) and word == expected.strip().casefold():
         if word in (RIGHT, WRONG):
-            raise ValueError(
-                f'could be a verdict or the level. For the level, write "{expected}" with the quotes'
-            )
+            raise ValueError(f'could be a verdict or the level. For the level, write "{expected}"')
         return expected
     if word in (RIGHT, WRONG):
         return word
     if isinstance(expected, str) and (quoted := re.fullmatch(r'["“„](.+)["”“]', text)):
         return f'"{quoted[1]}"' if quoted[1].strip().casefold() in (RIGHT, WRONG) else quoted[1]
     if (number := typed_number(cell, mark)) is None or not np.isfinite(number):
-        true = (
-            f"{expected}, or another level in double quotes"
-            if isinstance(expected, str)
-            else "the true number"
-        )
+        true = "the true number"
+        if isinstance(expected, str):
+            true = f"{expected}, or another level in double quotes"
         raise ValueError(f"cannot be read. Write right, wrong or {true}; or leave it empty")
     return number
 
@@ -415,11 +368,8 @@ def shows(cell: Any, true: Any) -> bool:
         return True
     if (number := as_number(true)) is None:  # a date comes back in the program's own format
         return isinstance(true, date) or (isinstance(cell, date) and bool(re.search(r"\d", wanted)))
-    for form in (
-        text.replace(",", "."),
-        text.replace(",", ""),
-        text.replace(".", "").replace(",", "."),
-    ):
+    no_dots = text.replace(".", "")
+    for form in (text.replace(",", "."), text.replace(",", ""), no_dots.replace(",", ".")):
         if (seen := as_number(form := form.replace(" ", ""))) is not None and np.isfinite(seen):
             rounding = 10.0 ** int(Decimal(form).as_tuple().exponent) / 2
             if abs(seen - number) <= max(rounding * isinstance(cell, str), 1e-13 * abs(number)):
@@ -437,11 +387,9 @@ def _cell_of(line: dict[str, Any], mark: str) -> tuple[Any, ...]:
             int(own) if isinstance(own, float) and own.is_integer() else own
             for own in (line["row"], line["column"])
         )
-        expected = (
-            line.get("expected")
-            if number is None and typed_number(line.get("expected"), mark or ".") is None
-            else None
-        )
+        expected = line.get("expected")
+        if number is not None or typed_number(expected, mark or ".") is not None:
+            expected = None  # only a level can be the suggestion for text
         return *labels, line["value"] if number is None else number, expected
     try:
         row, column, value, expected = from_json(json.loads(line[KEY]))
@@ -459,6 +407,10 @@ def _cell_of(line: dict[str, Any], mark: str) -> tuple[Any, ...]:
     return row, column, value, expected
 
 # %% ../../nbs/cells/12_review.ipynb #a188c0d8
+def _is_blank(cell: Any) -> bool:
+    return cell is None or not str(cell).strip()
+
+
 def _headings(line: list[Any], name: str) -> list[str] | None:
     """Return a line's words, if they are the headings of a list of cells."""
     words = [str(cell).strip().casefold() for cell in line]
@@ -477,29 +429,18 @@ def _headings(line: list[Any], name: str) -> list[str] | None:
 
 def _verdicts_in(sheet: Sheet, top: int, words: list[str], name: str) -> Iterator[tuple[Any, ...]]:
     """Yield the number, row, column, value and verdict of each answered line below the headings."""
-    lines = [
-        {
-            word: cell
-            for word, cell in zip(words, line, strict=False)
-            if cell is not None and str(cell).strip()
-        }
-        for line in sheet[top + 1 :]
-    ]
+    filled = [zip(words, line, strict=False) for line in sheet[top + 1 :]]
+    lines = [{word: cell for word, cell in own if not _is_blank(cell)} for own in filled]
     own = [line.get(word) for line in lines for word in ("probability", "influence", "expected")]
-    marks = {
-        found[1]
-        for cell in own
-        if isinstance(cell, str) and (found := re.fullmatch(r"-?\d+([.,])\d+", cell))
-    }
+    fractions = (re.fullmatch(r"-?\d+([.,])\d+", cell) for cell in own if isinstance(cell, str))
+    marks = {found[1] for found in fractions if found}
     mark = marks.pop() if len(marks) == 1 else ""
     for number, line in enumerate(lines, top + 2):
         if "verdict" not in line or str(line["verdict"]).strip().casefold() == "verdict":
             continue
         try:
-            if any(str(cell).strip() for cell in sheet[number - 1][len(words) :]):
-                raise ValueError(
-                    "is in a line with more fields than headings. Put quotes around a number with a comma"
-                )
+            if not all(map(_is_blank, sheet[number - 1][len(words) :])):
+                raise ValueError("has more fields than headings. Quote a number with a comma")
             *cell, expected = _cell_of(line, mark)
             yield number, *cell, read_verdict(line["verdict"], expected, mark)
         except ValueError as error:
@@ -548,9 +489,8 @@ def read_review(path: Any) -> pd.DataFrame:
     found: dict[tuple[str, ...], tuple[Any, ...]] = {}
     has_list = False
     for sheet in _sheets(content.encode() if isinstance(content, str) else content, name):
-        top, words = next(
-            ((k, own) for k, line in enumerate(sheet) if (own := _headings(line, name))), (0, [])
-        )
+        headed = ((k, own) for k, line in enumerate(sheet) if (own := _headings(line, name)))
+        top, words = next(headed, (0, []))
         has_list |= bool(words)
         for line in _verdicts_in(sheet, top, words, name):
             if (first := found.setdefault(tuple(map(repr, line[1:4])), line))[4] != line[4]:
@@ -563,12 +503,8 @@ def read_review(path: Any) -> pd.DataFrame:
             f"{name} has no line with the headings {listing(FIELDS)}. If it was saved as CSV, "
             "save the sheet 'cells'."
         )
-    columns = {
-        own: pd.Series([line[k] for line in found.values()], dtype=object)
-        for k, own in enumerate(FIELDS, 1)
-    }
-    return pd.DataFrame(columns).apply(
-        lambda own: (
-            own.infer_objects() if len(set(map(type, own))) == 1 and own.name != "verdict" else own
-        )
-    )
+    verdicts = pd.DataFrame([line[1:] for line in found.values()], columns=FIELDS, dtype=object)
+    for column in FIELDS[:-1]:
+        if len(set(map(type, verdicts[column]))) == 1:  # mixed labels must not become floats
+            verdicts[column] = verdicts[column].infer_objects()
+    return verdicts

@@ -63,10 +63,10 @@ class Sheet:
         return Sheet(self.X, self.rows[places], self.z[:, places], self.facts)
 
     def limits(self, columns: Ints) -> list[tuple[int, Floats]]:
-        """List those of some columns that have limits on single cells: the place, and the limits."""
+        """List the place and the limits of those of some columns that have limits on cells."""
         known = self.facts.limits
-        places = np.flatnonzero(np.isin(columns, list(known))) if known else []
-        return [(int(k), known[columns[k]][:, self.rows]) for k in places]
+        places = np.flatnonzero(np.isin(columns, list(known))).tolist() if known else []
+        return [(k, known[columns[k]][:, self.rows]) for k in places]
 
     def settled(self, columns: Ints) -> Bools:
         """Mark the cells of some columns that are known to be right."""
@@ -75,7 +75,7 @@ class Sheet:
             marked[k] = low == high
         return marked
 
-    def typed(self, columns: Ints, places: Ints) -> Floats:
+    def typed(self, columns: Ints | int, places: Ints | Bools) -> Floats:
         """Return some cells as they were typed."""
         return self.X[self.rows[places], columns]
 

@@ -8,14 +8,12 @@ __all__ = []
 # %% ../../nbs/cells/13_spelling.ipynb #9922ca69
 import re
 from collections import Counter
-from os.path import commonprefix
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
-import pandas as pd
 from rapidfuzz import process
-from rapidfuzz.distance import OSA
+from rapidfuzz.distance import OSA, Prefix
 
 from grlit.arrays import blocks
 from grlit.inputs.table import Table
@@ -44,17 +42,14 @@ def is_slip(typed: str, meant: str) -> bool:
     words = [Counter(re.findall(r"[^\W\d_]+|\S", text)) for text in (typed, meant)]
     lowered = [{word.lower() for word in own} for own in words]
     new, old = ([word for word in words[k] if word.lower() not in lowered[1 - k]] for k in range(2))
-    if (
-        len(new) != 1
-        or len(old) != 1
-        or not (new[0] + old[0]).isalpha()
-        or MARKER.fullmatch(old[0])
-    ):
+    if len(new) != 1 or len(old) != 1:
+        return False
+    if not (new[0] + old[0]).isalpha() or MARKER.fullmatch(old[0]):
         return False
     first, second = new[0].lower(), old[0].lower()
     if len(first) != len(second) or sorted(first) == sorted(second):
         return True
-    at = len(commonprefix([first, second]))
+    at = Prefix.similarity(first, second)
     return are_neighbours(first[at], second[at]) or (len(first) >= LONG_WORD and at >= ONSET)
 
 # %% ../../nbs/cells/13_spelling.ipynb #45d8d3a1
@@ -65,10 +60,8 @@ Misspelt = dict[tuple[int, int], tuple[str, str, float, str, str]]  # as the lis
 
 def texts_in(table: Table, j: int) -> Any:
     """Return a column's cells, with None for all that are not text."""
-    return np.array(
-        [cell if isinstance(cell, str) else None for cell in table.frame.iloc[:, j].tolist()],
-        object,
-    )
+    cells = table.frame.iloc[:, j].tolist()
+    return np.array([cell if isinstance(cell, str) else None for cell in cells], object)
 
 
 def learn_spellings(table: Table, columns: Any) -> Spellings:
@@ -87,9 +80,8 @@ def corrections(levels: list[str], counts: dict[str, int]) -> dict[str, tuple[st
     common, found = [level for level, n in counts.items() if n > FAR_COMMONER], {}
     targets = [*map(plain, common)]
     for part in blocks(len(levels), len(common), 2**22):
-        distance = process.cdist(
-            [*map(plain, levels[part])], targets, scorer=OSA.distance, score_cutoff=1
-        )
+        own = [*map(plain, levels[part])]
+        distance = process.cdist(own, targets, scorer=OSA.distance, score_cutoff=1)
         near = np.argwhere(distance <= 1)
         for a, b in near[np.argsort(distance[*near.T], kind="stable")]:  # then the commonest first
             typed, meant = levels[part.start + a], common[b]
@@ -111,14 +103,8 @@ def find_misspelt(table: Table, spellings: Spellings) -> Misspelt:
         for i, typed in enumerate(cells if mended else ()):
             if typed in mended and (i, j) not in table.notes.settled:
                 (meant, why), rare = mended[typed], counts.get(typed, 1)
-                evidence = f"{meant!r} occurs {counts[meant]:,} times, and {typed!r} " + (
-                    f"{rare:,} times" if rare > 1 else "once"
-                )
-                found[i, j] = (
-                    typed,
-                    meant,
-                    counts[meant] / (counts[meant] + FAR_COMMONER * rare),
-                    why,
-                    evidence,
-                )
+                times = f"{rare:,} times" if rare > 1 else "once"
+                evidence = f"{meant!r} occurs {counts[meant]:,} times, and {typed!r} {times}"
+                proba = counts[meant] / (counts[meant] + FAR_COMMONER * rare)
+                found[i, j] = typed, meant, proba, why, evidence
     return found

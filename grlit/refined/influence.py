@@ -23,9 +23,8 @@ HALVINGS = 60  # each gains a binary digit
 
 def pull(score: Callable[[Floats], Floats], fitted: Floats, leverage: Floats) -> Floats:
     """Solve t = s(η + h t) for each row."""
-    low, high = np.sort(
-        [0 * fitted, np.arcsinh(score(fitted))], axis=0
-    )  # t spans many powers of 10
+    far = np.arcsinh(score(fitted))  # t spans many powers of 10
+    low, high = np.minimum(far, 0), np.maximum(far, 0)
     for _ in range(HALVINGS):
         t = np.sinh(middle := (low + high) / 2)
         is_low = t < score(fitted + leverage * t)
@@ -36,28 +35,18 @@ def pull(score: Callable[[Floats], Floats], fitted: Floats, leverage: Floats) ->
 def both_ways(model: Any, report: Report, i: Ints, j: Ints) -> Iterator[tuple[Floats, Floats]]:
     """Yield the centred regressors and the fits of some cells' rows: as typed, then as wrong."""
     predictor, each = model._predictor, np.flatnonzero(j < model._layout.width)
-    repaired = np.where(
-        (report.proba[i] > 0.5) & np.isfinite(report.suggestion[i]),
-        report.suggestion[i],
-        report.values[i],
-    )
+    replaced = (report.proba[i] > 0.5) & np.isfinite(report.suggestion[i])
+    repaired = np.where(replaced, report.suggestion[i], report.values[i])
     for cells in (report.values, report.suggestion):
         values, own = repaired.copy(), cells[i[each], j[each]]
-        values[each, j[each]] = np.where(
-            np.isnan(own) | ((np.abs(own) > HUGE) & np.isin(j[each], model._layout.numeric)),
-            values[each, j[each]],
-            own,
-        )
-        X = model._design(Table(values), clean=False).filled
-        offset = (
-            0.0
-            if predictor.exposure is None
-            else np.log(values[:, predictor.exposure].clip(1e-300))
-        )
-        yield (
-            (X - predictor.centre)[:, : len(predictor.covariance)],
-            predictor.equation.predict(X, offset),
-        )
+        is_number = np.isin(j[each], model._layout.numeric)
+        usable = np.where(is_number, np.abs(own) <= HUGE, ~np.isnan(own))
+        values[each[usable], j[each[usable]]] = own[usable]
+        X, offset = model._design(Table(values), clean=False).filled, 0.0
+        if predictor.exposure is not None:
+            offset = np.log(values[:, predictor.exposure].clip(1e-300))
+        centred = (X - predictor.centre)[:, : len(predictor.covariance)]
+        yield centred, predictor.equation.predict(X, offset)
 
 # %% ../../nbs/refined/20_influence.ipynb #63d0fec8
 def scores_of(model: Any, i: Ints) -> tuple[Callable[[Floats], Floats], float]:

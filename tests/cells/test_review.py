@@ -170,7 +170,7 @@ def test_what_would_put_a_verdict_on_the_wrong_cell(answered):
 def test_a_level_that_is_called_right():
     X = pd.DataFrame({"hand": ["rigth", *["right"] * 50, *["left"] * 9], "x": range(60)})
     write_review(CellCleaner().fit(X), X, file := io.BytesIO())
-    with pytest.raises(ValueError, match="with the quotes"):
+    with pytest.raises(ValueError, match="For the level, write"):
         read_review(as_csv(answer(file, {"hand": "right"})))
     verdicts = read_review(as_csv(answer(file, {"hand": '"right"'})))
     assert CellCleaner(verdicts=verdicts).fit_transform(X).hand[0] == "right"

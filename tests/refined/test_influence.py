@@ -68,7 +68,9 @@ def test_it_agrees_with_refitting(cls, options, draw, classical):
         move = np.asarray(classical(typed, y).params - before.params)
         moves.append(np.sqrt(move @ np.linalg.solve(before.cov_params(), move)))
     assert spearmanr(matter.influence, moves).statistic > 0.9
-    assert 0.7 < np.median(matter.influence / moves) < (1.7 if cls is RefinedGRALassoSurvival else 1.4)
+    assert (
+        0.7 < np.median(matter.influence / moves) < (1.7 if cls is RefinedGRALassoSurvival else 1.4)
+    )
     assert len(matter) < len(listed) and not listed.influence[listed.column == "d"].any()
 
 
