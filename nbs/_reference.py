@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -16,7 +17,7 @@ GROUPS = {
     "Regression and variable selection": ["GRALasso", "RefinedGRALasso", "AdditiveGRALasso"],
     "Classification": ["RefinedGRALassoClassifier", "AdditiveGRALassoClassifier"],
     "Survival": ["RefinedGRALassoSurvival", "AdditiveGRALassoSurvival"],
-    "Finding and cleaning cellwise outliers": ["CellCleaner", "DDC"],
+    "Finding and cleaning cellwise outliers": ["CellCleaner", "write_review", "read_review", "DDC"],
     "Screening and stability selection": ["GRScreen", "selection_frequency"],
     "Robust correlations and scales": ["grlit"],
     "Plots": ["grlit.plots"],
@@ -38,11 +39,27 @@ def group_of(name: str) -> str:
     return next(title for key in (short, package) for title in GROUPS if key in GROUPS[title])
 
 
+def home_of(thing: Any) -> str:
+    """Return the module that defines an object.
+
+    An estimator's `__module__` does not say: it is the public package, for the sake of pickles.
+    """
+    if not inspect.isclass(thing):
+        return thing.__module__
+    return next(
+        name
+        for name, module in list(sys.modules.items())
+        if name.startswith("grlit.")
+        and vars(module).get(thing.__name__) is thing
+        and re.search(rf"^class {thing.__name__}\b", inspect.getsource(module), re.MULTILINE)
+    )
+
+
 def chapter_of(thing: Any) -> str:
     """Return the page of the notebook that exports an object."""
-    source = inspect.getsource(import_module(thing.__module__))
+    source = inspect.getsource(import_module(home_of(thing)))
     if not (found := re.search(r"File to edit: (?:\.\./)*nbs(/\S+)\.ipynb", source)):
-        raise ValueError(f"{thing.__module__} was not exported from a notebook. Run make export.")
+        raise ValueError(f"{home_of(thing)} was not exported from a notebook. Run make export.")
     return found[1]
 
 
@@ -119,9 +136,16 @@ def link_short_name(app: Any, env: Any, node: Any, text: Any) -> Any:
     return None
 
 
+def find_source(app: Any, package: str, name: str) -> str | None:
+    """Tell viewcode where a public object is defined. It finds the methods by itself."""
+    thing = public_objects().get(f"{package}.{name}")
+    return thing and home_of(thing)
+
+
 def setup(app: Any) -> None:
     """Register the hooks."""
     app.connect("builder-inited", write_pages)
     app.connect("source-read", fill_index)
     app.connect("autodoc-process-docstring", trim_shared)
     app.connect("missing-reference", link_short_name)
+    app.connect("viewcode-follow-imported", find_source)

@@ -6,26 +6,40 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import grlit
+
 BOOK = Path(__file__).parent
+sys.path.append(str(BOOK))
+from _download import instructions_for, link_to, offered  # noqa: E402
+
 PARTS = ["method", "cells", "refined", "baselines", "studies"]
 PLUMBING = ["machinery", "runner"]  # folders that are listed apart from their part's chapters
 LONG = 10  # lines, docstring included: a longer exported cell is folded
 
-sys.path.append(str(BOOK))
-project = html_title = "grlit"
-html_show_copyright = html_show_sourcelink = html_copy_source = False
+project = "grlit"
+version = release = grlit.__version__
+html_title = f"{project} {version}"
+html_use_index = html_show_copyright = html_show_sourcelink = html_copy_source = False
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx.ext.viewcode",
     "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "_download",
     "_reference",
 ]
 exclude_patterns = ["**/.ipynb_checkpoints", ".ipynb_checkpoints"]
 html_theme = "furo"
 html_static_path = ["_static"]
 html_css_files = ["book.css"]
+html_js_files = ["book.js"]
+html_search_scorer = str(BOOK / "_static" / "scorer.js")
+
+# Code gets a copy button, and what it printed does not.
+copybutton_selector = "div:not(.output, .highlight-text) > div.highlight > pre"
+copybutton_exclude = ".linenos, .gp, .go, .viewcode-back"
 
 nb_execution_mode = "off"  # make test runs them
 nb_merge_streams = True
@@ -154,20 +168,47 @@ def render(cell: Cell, caption: str) -> Cell:
     return cell | {"source": text, "metadata": {"tags": tags, "mystnb": options}}
 
 
+def markdown(name: str, text: str) -> Cell:
+    """Return a new cell of prose."""
+    return {"cell_type": "markdown", "id": name, "metadata": {}, "source": text}
+
+
+def with_download(cells: list[Cell], notebook: Path) -> list[Cell]:
+    """Offer the download below the title and its summary, and say at the end how to run it."""
+    opening = re.match(r"# .*\n*(> .*\n*)*", cells[0]["source"])
+    first = f"{opening[0]}\n\n{link_to(notebook)}\n\n{cells[0]['source'][opening.end() :]}"
+    last = '<div id="run-it-yourself"></div>\n\n````{admonition} Run it yourself\n'
+    last += f":class: no-search run\n\n{instructions_for(notebook)}\n````"
+    return [markdown("title", first), *cells[1:], markdown("run", last)]
+
+
 def prepare_page(app: Any, docname: str, source: list[str]) -> None:
-    """Drop nbdev's directives and hidden cells, fold, and add the table of contents."""
+    """Drop nbdev's directives and hidden cells, fold, and add the contents and the download."""
     contents = contents_of(docname)
-    if not (BOOK / f"{docname}.ipynb").exists():
+    if not (path := BOOK / f"{docname}.ipynb").exists():
         source[0] += f"\n{contents}"
         return
     notebook = json.loads(source[0])
     kept = [c for c in notebook["cells"] if without_directives(c).strip() and not is_dropped(c)]
     cells = [render(c, caption_of(kept[k + 1 :]) or "A figure") for k, c in enumerate(kept)]
     if contents:
-        cells.append({"cell_type": "markdown", "id": "toc", "metadata": {}, "source": contents})
+        cells.append(markdown("toc", contents))
+    if offered(path):
+        cells = with_download(cells, path)
     source[0] = json.dumps(notebook | {"cells": cells})
 
 
+def hide_from_search(app: Any, doctree: Any) -> None:
+    """Keep folded code, and the line that offers the download, out of the search index."""
+    for node in doctree.findall(lambda node: hasattr(node, "attributes")):
+        if node.get("nb_element") == "cell_code_source":
+            if node.parent.get("hide_mode"):
+                node["classes"].append("no-search")
+        elif node.tagname == "raw" and node.astext().startswith('<p class="download">'):
+            node["classes"].append("no-search")
+
+
 def setup(app: Any) -> None:
-    """Register the hook."""
+    """Register the hooks."""
+    app.connect("doctree-read", hide_from_search)
     app.connect("source-read", prepare_page)

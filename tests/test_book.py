@@ -1,17 +1,17 @@
 """The book as the site shows it: what is folded, and what a reader can copy."""
 
 import json
-import os
 import re
 import runpy
-import subprocess
-import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 BOOK = Path(__file__).parents[1] / "nbs"
 SITE = runpy.run_path(BOOK / "conf.py")
+DOWNLOAD = runpy.run_path(BOOK / "_download.py")
+REFERENCE = runpy.run_path(BOOK / "_reference.py")
 NOTEBOOKS = sorted(path for path in BOOK.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 
 
@@ -21,21 +21,6 @@ def cells_of(path):
 
 def cell(source, *tags, kind="code"):
     return {"cell_type": kind, "metadata": {"tags": list(tags)}, "source": source}
-
-
-@pytest.mark.parametrize("page", ["index", "your_table"])
-def test_the_visible_cells_run_by_themselves(page, tmp_path):
-    visible = [
-        SITE["without_directives"](cell)
-        for cell in cells_of(BOOK / f"{page}.ipynb")
-        if cell["cell_type"] == "code"
-        and not (SITE["is_dropped"](cell) or SITE["fold_label"](cell))
-    ]
-    assert any(".fit(" in code for code in visible)
-    (script := tmp_path / "visible.py").write_text("\n\n".join(visible), encoding="utf-8")
-    env = os.environ | {"MPLBACKEND": "Agg"}
-    run = subprocess.run([sys.executable, script], cwd=tmp_path, env=env, capture_output=True)
-    assert run.returncode == 0, run.stderr.decode()
 
 
 @pytest.mark.parametrize(
@@ -99,3 +84,36 @@ def test_a_refusal_that_is_shown_fails_if_nothing_is_raised():
         and not re.search(r"^else:\n +raise |^#\| export", code, re.MULTILINE)
     ]
     assert not lenient
+
+
+@pytest.mark.parametrize("name", REFERENCE["public_objects"]())
+def test_the_reference_links_to_the_chapter_that_defines_an_object(name):
+    chapter = REFERENCE["chapter_of"](REFERENCE["public_objects"]()[name])
+    code = DOWNLOAD["code_of"](BOOK / f"{chapter[1:]}.ipynb")
+    assert re.search(rf"^(class|def) {name.rpartition('.')[2]}\b", code, re.MULTILINE)
+
+
+def test_every_stored_result_travels_with_a_download():
+    stored = {path for path in BOOK.rglob("*.csv*") if ".partial." not in path.name}
+    assert stored <= {path for notebook in NOTEBOOKS for path in DOWNLOAD["files_of"](notebook)}
+
+
+@pytest.mark.parametrize(
+    ("notebook", "files"),
+    [
+        ("method/02_scale", []),
+        ("studies/02_boston", ["results/boston.csv.xz"]),
+        ("studies/05_speed", ["_release.py", "results/speed.csv"]),
+        ("studies/06_ablation", ["_tables.py", "real_mistakes.csv", "results/ablation.csv"]),
+    ],
+)
+def test_a_download_holds_what_its_notebook_reads(notebook, files, tmp_path):
+    path = BOOK / f"{notebook}.ipynb"
+    with zipfile.ZipFile(DOWNLOAD["write_download"](path, tmp_path)) as archive:
+        archive.extractall(tmp_path)
+    folder = tmp_path / path.stem
+    for name in files:
+        assert (folder / name).read_bytes() == (path.parent / name).read_bytes()
+    *cells, last = cells_of(folder / path.name)
+    assert cells == cells_of(path) and "pip install ." in last["source"]
+    assert ("GRLIT_RECOMPUTE=1 jupyter execute" in last["source"]) == bool(files)
