@@ -117,8 +117,8 @@ def _put(sheet: Any, line: int, place: int, value: Any, colour: str | None = Non
         value = None
     elif not (is_finite or isinstance(value, date | Decimal)):
         value = escaped(label_text(value)) or None
-    cell, side = sheet.cell(line, place, value), "left" if isinstance(value, str) else "right"
-    cell.alignment = Alignment(side, "top", wrap_text=True, indent=1)
+    cell = sheet.cell(line, place, value)
+    cell.alignment = Alignment("left", "top", wrap_text=True)  # under its heading, numbers too
     if isinstance(value, str):
         cell.data_type, cell.quotePrefix = "s", value[0] in "=+-@"
     elif isinstance(value, Integral):

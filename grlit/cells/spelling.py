@@ -53,7 +53,7 @@ def is_slip(typed: str, meant: str) -> bool:
     return are_neighbours(first[at], second[at]) or (len(first) >= LONG_WORD and at >= ONSET)
 
 # %% ../../nbs/cells/13_spelling.ipynb #45d8d3a1
-FAR_COMMONER = 5  # times: two levels that are nearer in frequency are both taken to be meant
+FAR_COMMONER = 10  # times: levels nearer in frequency are both meant (tuned on the census)
 Spellings = dict[int, tuple[dict[str, int], list[str]]]  # by column: the repeated, the confirmed
 Misspelt = dict[tuple[int, int], tuple[str, str, float, str, str]]  # as the list's columns
 

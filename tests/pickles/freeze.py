@@ -161,6 +161,14 @@ def fits():
             X,
             pd.DataFrame({"event": time < 1, "time": time.clip(max=1)}),
         )
+    X, y = frame_with_text()
+    X["id"], X["day"] = np.divmod(np.arange(150), 5)
+    X["ward"] = X.ward.map({"a": "east", "b": "west", "c": "north"}).mask(X.index == 9, "wset")
+    X["cost"] = X.cost.round(2).astype(object).mask(X.index == 8, "<0.5")
+    lines = [(4, "weight", 999, "wrong"), (7, "weight", 31, "right"), (3, "height", 0, 171)]
+    verdicts = pd.DataFrame(lines, columns=["row", "column", "value", "verdict"])
+    for cls in (CellCleaner, RefinedGRALasso):
+        yield f"{cls.__name__}, review", cls(subject="id", order="day", verdicts=verdicts), X, y
 
 
 if __name__ == "__main__":
