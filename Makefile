@@ -6,8 +6,12 @@ export JUPYTER_PREFER_ENV_PATH := 1
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 EXECUTE := GRLIT_QUIET=1 $(BIN)/jupyter execute --inplace --timeout=-1
 SPEED := $(wildcard nbs/studies/*_speed.ipynb)
+# Left out: what needs the extra `studies`, and a test that quotes a recent cvxpy.
+AT_FLOORS := tests/test_examples.py tests/cells/test_review.py tests/studies/test_highlight.py \
+	tests/method/test_constraints.py tests/test_breast_cancer.py \
+	-k 'not load_breast_cancer and not survset and not cvxpy_explains'
 
-.PHONY: demo test check docs lab export studies bench
+.PHONY: demo test check docs floors lab export studies bench
 .PRECIOUS: .venv/has-%
 
 demo: .venv/has-grlit
@@ -28,7 +32,13 @@ check: .venv/has-dev
 docs: .venv/has-docs
 	rm -rf _site nbs/reference
 	$(BIN)/sphinx-build -q -W --keep-going -d _site/.doctrees nbs _site/html
+	$(BIN)/pytest -q tests/browser
 	@echo "Open _site/html/index.html"
+
+# The oldest releases that settings.ini allows, in an environment of their own.
+floors: .venv/floors/ready
+	$(ONE_THREAD) PYTHONDONTWRITEBYTECODE=1 NUMBA_CACHE_DIR=.venv/floors/cache \
+	.venv/floors/bin/python -m pytest -q --disable-warnings $(AT_FLOORS)
 
 lab: .venv/has-dev .venv/has-lab
 	$(BIN)/jupyter lab nbs
@@ -52,6 +62,12 @@ bench: .venv/has-dev .venv/has-bench
 .venv/has-grlit: settings.ini pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/floors/ready: settings.ini
+	$(PYTHON) -m venv --clear .venv/floors
+	sed -n '/^requirements/,/^$$/s/>=/==/p' settings.ini > .venv/floors/floors.txt
+	.venv/floors/bin/python -m pip install --quiet --no-compile -r .venv/floors/floors.txt pytest hypothesis
 	@touch $@
 
 .venv/has-%: .venv/has-grlit
