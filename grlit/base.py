@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, TableLike
 from grlit.inputs.reading import check_new
-from grlit.inputs.rows import check_paired, read_response
+from grlit.inputs.rows import read_response, weights_of
 from grlit.inputs.table import Table, as_table
 from grlit.pickles.stored import Stored
 
@@ -26,9 +26,7 @@ def r_squared(
 ) -> float:
     """Return R² on the rows of X that are not empty; `table` is X as the estimator reads it."""
     response, rows = read_response(table, y)
-    if weights is not None:
-        check_paired(table, weights, len(weights), "sample_weight")
-        weights = np.asarray(weights)[rows]
+    weights = weights_of(table, weights, rows)
     return float(r2_score(response, estimator.predict(X)[rows], sample_weight=weights))
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -331,3 +332,73 @@ for mode in (None, "r"):
 """
     plain, mapped = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
     assert plain == mapped
+
+
+@pytest.mark.parametrize("names", [["a", "b", "c"], [0, 1, 2]])
+@pytest.mark.parametrize("cls", [CellCleaner, RefinedGRALasso])
+def test_an_index_that_pandas_wrote_is_no_column_of_polars_output(cls, names, table):
+    X = table[0][["x0", "x1"]].assign(town=["u", "v"] * (N // 2)).set_axis(names, axis=1)
+    X.iloc[3, 0] = -999
+    arrow = pa.Table.from_pandas(X.set_axis(IDS))
+    arrow = arrow.select([3, 0, 1, 2])  # the index first
+    model = cls().set_output(transform="polars")
+    out = model.fit_transform(arrow, table[1].to_numpy())
+    assert out.columns == list(model.get_feature_names_out())
+    np.testing.assert_array_equal(out[4:, :2].to_numpy(), X.iloc[4:, :2])
+    assert (out[3, 0] == -999) == (cls is RefinedGRALasso)
+
+
+NARROW = {
+    "Arrow singles": lambda X: X.astype("float32[pyarrow]"),
+    "an Arrow table of halves": lambda X: pa.table(X.astype("f2")),
+    "polars singles": lambda X: pl.from_pandas(X.astype("f4")),
+    "sparse singles": lambda X: X.astype(pd.SparseDtype("f4")),
+    "halves": lambda X: X.astype("f2"),
+    "an array of halves": lambda X: X.to_numpy("f2"),
+    "a category of singles": lambda X: X.astype("f4").astype({"x0": "category"}),
+}
+
+
+@pytest.mark.parametrize("form", NARROW)
+def test_a_code_for_unknown_is_matched_in_any_precision(form, table):
+    X = table[0][["x0", "x1"]].assign(x0=np.resize([-99.9, 1.5, 2.5, 4], N))
+    cleaner = CellCleaner(missing_values=[-99.9]).fit(NARROW[form](X))
+    np.testing.assert_array_equal(np.isnan(cleaner._values), X == -99.9)
+
+
+@pytest.mark.parametrize("sep", [";", "\t", "|"])
+@pytest.mark.parametrize("decimal", [".", ","])
+@pytest.mark.parametrize("first", ["dose", "dose, mg"])
+def test_a_file_that_was_not_split_is_refused_with_its_separator(sep, decimal, first, table):
+    X, y = table[0].round(2).rename(columns={"x0": first}), table[1].to_numpy()
+    text = X.to_csv(sep=sep, decimal=decimal, index=False)
+    for model in (CellCleaner(), RefinedGRALasso(), GRALasso()):
+        with pytest.raises(ValueError, match=re.escape(f"sep={sep!r}")):
+            model.fit(pd.read_csv(StringIO(text)), y)
+    assert pd.read_csv(StringIO(text), sep=sep, decimal=decimal).equals(X)
+
+
+def test_a_separator_in_names_or_in_one_column_is_no_fault(table):
+    X, y = table
+    assert len(GRALasso().fit(X.add_prefix("Bacteria;Firmicutes;"), y).selected_) == 2
+    places = X[["x0"]].assign(**{"lat;lon": ["1;2", "3;4"] * (N // 2)})
+    assert CellCleaner().fit_transform(places)["lat;lon"].equals(places["lat;lon"])
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pa.table, pl.from_pandas, pd.DataFrame.to_numpy])
+def test_binary_identifiers_are_left_out(form, table):
+    X, y = table[0][["x0", "x1"]], table[1].to_numpy()
+    marked = form(X.assign(id=[bytes([255, k]) for k in range(N)]))
+    with pytest.warns(UserWarning, match="identifiers or dates are left out"):
+        model = RefinedGRALasso().fit(marked, y)
+    np.testing.assert_allclose(model.coef_, RefinedGRALasso().fit(X, y).coef_, rtol=0.02)
+    assert np.asarray(CellCleaner().fit_transform(marked))[7, 2] == bytes([255, 7])
+
+
+@pytest.mark.filterwarnings("ignore:Columns of identifiers")
+@pytest.mark.parametrize("extra", ["ordered", "times", "UUIDs"])
+def test_an_array_of_objects_is_read_like_its_frame(extra, table):
+    X, y = table[0][["x0", "x1"]].assign(extra=KEPT[extra]), table[1] + np.arange(N) % 2
+    cells = X.to_numpy()
+    expected = RefinedGRALasso().fit(X, y).predict(X)
+    np.testing.assert_allclose(RefinedGRALasso().fit(cells, y).predict(cells), expected)

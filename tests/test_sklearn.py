@@ -6,14 +6,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.ensemble import BaggingRegressor
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, permutation_test_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 from estimators import each
-from grlit import GRALasso, GRScreen
+from grlit import (
+    GRALasso,
+    GRScreen,
+    RefinedGRALasso,
+    RefinedGRALassoClassifier,
+    RefinedGRALassoSurvival,
+)
 
 
 def transforms(estimator):
@@ -86,3 +94,56 @@ def test_groups_pass_through_a_pipeline(table):
     groups = pd.Series(np.arange(100) // 10)
     pipeline = make_pipeline(GRALasso(cv=GroupKFold(5))).fit(*table, gralasso__groups=groups)
     assert pipeline[-1].selected_ == ["x0", "x1"]
+
+
+@pytest.mark.filterwarnings("ignore:Columns of identifiers")
+@pytest.mark.parametrize("cls", [RefinedGRALasso, RefinedGRALassoClassifier])
+def test_select_from_model_never_takes_a_term_for_a_column(cls, table):
+    X, y = table[0][["x0", "x2", "x1"]], table[1]
+    kept = SelectFromModel(cls()).fit(X.assign(sex=["f", "m"] * 50), y).get_feature_names_out()
+    assert kept.tolist() == ["x0", "x1"]
+    X = X.assign(town=np.resize(["u", "v", "w"], 100))  # with the identifier, a term per column
+    X.insert(0, "id", [f"r{k}" for k in range(100)])
+    selector = SelectFromModel(cls()).fit(X, y)
+    with pytest.raises(ValueError, match=f"Use {cls.__name__} itself"):
+        selector.transform(X)
+    assert len(selector.estimator_.coef_) == 5
+    assert list(selector.estimator_.transform(X)) == ["x0", "x1"]
+
+
+def test_bagging_takes_a_frame_with_text(table):
+    X = table[0][["x0", "x1"]].assign(town=["u", "v"] * 50)
+    y = table[1] + 5 * (X.town == "u")
+    assert BaggingRegressor(RefinedGRALasso(), 2, random_state=0).fit(X, y).score(X, y) > 0.9
+
+
+def test_a_permutation_test_is_told_what_it_needs(table):
+    X, y = table
+    with pytest.raises(ValueError, match=r"y\.to_numpy\(\).*permutation_test_score"):
+        permutation_test_score(GRALasso(), X, y, cv=2, n_permutations=3)
+    score, null, _ = permutation_test_score(GRALasso(), X, y.to_numpy(), cv=2, n_permutations=3)
+    assert score > 0.5 > null.max()
+
+
+@pytest.mark.parametrize("cls", [GRALasso, RefinedGRALassoClassifier, RefinedGRALassoSurvival])
+def test_a_score_checks_its_weights_as_a_fit_does(cls, table):
+    X, y = table
+    y = pd.DataFrame({"event": True, "time": np.exp(y)}) if cls is RefinedGRALassoSurvival else y
+    model, weights = cls().fit(X, y), pd.Series(1.0 * (X.index < 30))
+    assert model.score(X, y, weights) == pytest.approx(model.score(X[:30], y[:30]))
+    with pytest.raises(ValueError, match="sample_weight hold the same labels in another order"):
+        model.score(X, y, weights[::-1])
+    with pytest.raises(ValueError, match="sample_weight must be finite"):
+        model.score(X, y, weights.where(X.index > 0))
+
+
+@pytest.mark.parametrize(
+    ("fitted", "scored"),
+    [(["no", "yes"], [0, 1]), (["no", "yes"], ["No", "Yes"]), ([1, 2], [0, 1])],
+)
+def test_a_classifier_scores_only_its_own_labels(fitted, scored, table):
+    X, is_high = table[0], (table[1] > 0).astype(int)
+    model = RefinedGRALassoClassifier().fit(X, np.take(fitted, is_high))
+    assert model.score(X, np.take(fitted, is_high)) > 0.8
+    with pytest.raises(ValueError, match="Give y the same labels"):
+        model.score(X, np.take(scored, is_high))

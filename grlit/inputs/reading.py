@@ -9,7 +9,9 @@ __all__ = []
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from sklearn.utils.validation import check_is_fitted
 from grlit.arrays import HANDFUL, Bools, Floats, TableLike, blocks
 from grlit.inputs.layout import MEASURED, MOST_LEVELS, Layout, content_of
 from grlit.inputs.options import position, read_missing
-from grlit.inputs.table import Notes, Table, as_frame, as_table, listing
+from grlit.inputs.table import Notes, Table, as_frame, as_table, listing, refuse_unsplit
 from grlit.inputs.verdicts import amended, find_verdicts, read_verdicts
 from grlit.runtime.notices import user_level
 
@@ -70,7 +72,7 @@ def as_named_table(X: TableLike) -> Table:
 def forget_fit(estimator: Any) -> None:
     """Drop an earlier fit's results: if this fit fails, they must not meet the new columns."""
     for name in [name for name in vars(estimator) if name.endswith("_")]:
-        delattr(estimator, name)
+        del vars(estimator)[name]
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #1106bc75
 def check_first(estimator: Any, X: TableLike) -> Table:
@@ -136,7 +138,8 @@ def _matches(column: pd.Series, values: list[Any]) -> Bools:
     if column.dtype.kind in "mM":
         return column.astype(object).isin(values).to_numpy()
     read = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
-    held = getattr(column.dtype, "numpy_dtype", getattr(column.dtype, "subtype", column.dtype))
+    dtype = getattr(column.dtype, "categories", column).dtype
+    held = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
     with np.errstate(over="ignore"):
         single = numbers.astype(held) if held in (np.float16, np.float32) else numbers
     single = np.where(np.isinf(single), numbers, single)  # too large for that type
@@ -206,6 +209,7 @@ def read_visits(frame: pd.DataFrame, subject: Any, order: Any) -> Notes:
 def any_frame(X: TableLike) -> pd.DataFrame:
     """Return any table as a frame; an array's labels are its positions."""
     if (frame := as_frame(X)) is not None:
+        refuse_unsplit(frame, "X")
         return frame
     if isinstance(X, list | tuple) or getattr(X, "dtype", np.dtype(float)).kind in "OU":
         cells = (
@@ -213,7 +217,9 @@ def any_frame(X: TableLike) -> pd.DataFrame:
             if np.ma.isMaskedArray(X)
             else np.asarray(X, object)
         )
-        if cells.ndim == 2 and any(isinstance(cell, str) for cell in cells.flat):
+        if cells.ndim == 2 and any(
+            isinstance(cell, (str, bytes, date, UUID)) for cell in cells.flat
+        ):
             return pd.DataFrame(cells).infer_objects()
     values, held = as_table(X).values, getattr(X, "dtype", None)
     return pd.DataFrame(
@@ -293,8 +299,8 @@ def warn_of_numbers(frame: pd.DataFrame, columns: Any) -> None:
     if mixed:
         warnings.warn(
             f"Most cells of {listing(frame.columns[mixed])} are numbers, but the others make them "
-            'count as labels, so they are not checked. For numbers, use pd.to_numeric(column, errors="coerce"); '
-            'for labels, column.astype("category").',
+            "count as labels, so they are not checked. For numbers, use "
+            'pd.to_numeric(column, errors="coerce"); for labels, column.astype("category").',
             stacklevel=user_level(),
         )
 

@@ -43,7 +43,7 @@ def check_paired(table: Table, other: Any, length: int, name: str) -> None:
     message = (
         f"The indexes of X and {name} hold {'the' if same else 'some of the'} same labels in "
         f'another order. Use X.align({name}, join="inner", axis=0) to pair rows by label, or '
-        f"{name}.to_numpy() to pair by position."
+        f"{name}.to_numpy() to pair by position, as permutation_test_score needs."
     )
     if same or list(range(length)) not in (ours, theirs):
         raise ValueError(message)
@@ -146,21 +146,29 @@ def read_labels(y: TableLike, owner: str) -> tuple[Any, TableLike]:
     return classes, codes.ravel() if hasattr(y, "columns") else codes
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #647ff5de
-def read_weights(sample_weight: TableLike, data: Training) -> Floats:
-    """Return the weight of each training row."""
+def weights_of(table: Table, sample_weight: TableLike, rows: Any = slice(None)) -> Floats:
+    """Return the weights of some rows of a table; by default, 1 for each."""
     if sample_weight is None:
-        return np.ones(len(data.y))
+        return np.ones(len(table.values))[rows]
     given = as_table(sample_weight, "sample_weight", allow_vector=True).values
     if given.shape[1] != 1:
         raise ValueError(
             f"sample_weight must be one number for each row, but has shape {given.shape}."
         )
-    check_paired(data.table, sample_weight, len(given), "sample_weight")
-    weights = given[data.rows, 0]
+    check_paired(table, sample_weight, len(given), "sample_weight")
+    weights = given[rows, 0]
     if not (valid := (weights >= 0) & (weights < np.inf)).all():
         raise ValueError(
             f"sample_weight must be finite and >= 0, but holds {listing(weights[~valid])}."
         )
+    return weights
+
+
+def read_weights(sample_weight: TableLike, data: Training) -> Floats:
+    """Return the weight of each training row, and make sure that they leave something to fit."""
+    weights = weights_of(data.table, sample_weight, data.rows)
+    if sample_weight is None:
+        return weights
     if (kept := np.count_nonzero(weights)) < 3:
         raise ValueError(
             f"sample_weight is zero in all rows but {kept}, and a fit needs at least 3."

@@ -72,7 +72,7 @@ def read_cell(cell: Any) -> float | None:
     """Return a cell's number, NaN if it is empty, or None if it is text or a date."""
     if cell is None or cell is pd.NA or cell is pd.NaT or cell is np.ma.masked:
         return np.nan
-    if isinstance(cell, bytes):
+    if isinstance(cell, bytes | bytearray):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
         try:  # float() would read the label "2020_01" as 202001
@@ -131,6 +131,21 @@ def header_advice(frame: pd.DataFrame, name: str) -> str | None:
                 "that row holds units or notes, drop it."
             )
     return None
+
+# %% ../../nbs/support/inputs/01_table.ipynb #b69dc4c1
+def refuse_unsplit(frame: pd.DataFrame, name: str) -> None:
+    """Refuse a frame whose file has another separator than the one that it was read with."""
+    header = ",".join(label for label in frame.columns.tolist() if isinstance(label, str))
+    for separator in ";\t|":
+        if frame.empty or (count := header.count(separator)) < frame.shape[1]:
+            continue
+        rows = frame.head(HEADER_ROWS).itertuples(name=None)
+        lines = [pd.Series(row, dtype=object).explode().map(str).str.cat() for row in rows]
+        if 2 * sum(line.count(separator) >= count for line in lines) > len(lines):
+            raise ValueError(
+                f"The columns of {name} were not split: its header is {header[:60]!r}. Read the "
+                f'file with sep={separator!r}, and with decimal="," if it has decimal commas.'
+            )
 
 # %% ../../nbs/support/inputs/01_table.ipynb #6b895ca4
 def _read_frame(frame: pd.DataFrame, name: str) -> Floats:
@@ -199,9 +214,9 @@ def as_frame(X: TableLike) -> pd.DataFrame | None:
 def as_polars(X: TableLike, frame: pd.DataFrame, changed: Iterable[int] = ()) -> Any:
     """Return a polars or Arrow table as a polars frame, with some columns from its pandas form."""
     polars = import_module("polars")
-    whole = polars.DataFrame(X).select(list(frame.columns))  # less any index that pandas wrote
+    whole = polars.DataFrame(X)[list(map(str, frame.columns))]  # less any index that pandas wrote
     for j in changed:
-        name, cells = frame.columns[j], frame.iloc[:, j]
+        name, cells = whole.columns[j], frame.iloc[:, j]
         if cells.dtype.kind in "biuf":
             new = polars.Series(name, cells.to_numpy(float), nan_to_null=True)
         else:
@@ -254,6 +269,7 @@ def as_table(X: TableLike, name: str = "X", allow_vector: bool = False) -> Table
     else:
         was_vector = type(X).__name__ in ("Series", "ChunkedArray") or isinstance(X, pd.Series)
         frame = frame.to_frame(frame.name) if isinstance(frame, pd.Series) else frame
+        refuse_unsplit(frame, name)
         table = Table(_read_frame(frame, name), frame.columns, X.index if own else None, was_vector)
     if table.was_vector and not allow_vector:
         remedy = (

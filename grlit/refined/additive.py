@@ -278,8 +278,7 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
     trusted : list of columns, optional
         As in ``["income"]``. These columns are never doubted.
     verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
-        out of the fit.
+        What `read_review` returns, as for `CellCleaner`. The labels take no verdict.
     subject, order : column, or name of an index level, optional
         Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
         ``groups`` unless `fit` is given others.

@@ -66,6 +66,7 @@ from grlit.inputs.rows import (
     read_rows,
     read_weights,
     repeats,
+    weights_of,
 )
 from grlit.inputs.table import Table, as_frame, as_polars, listing
 from grlit.inputs.verdicts import RIGHT, WRONG, find_verdicts, warn_of_unmatched
@@ -551,12 +552,10 @@ class CellwiseClassifier(ClassifierMixin, CellwiseModel):
         """Return the share of these rows whose class is predicted, among those that have one."""
         labels = np.asarray(y, dtype=object).ravel()
         check_paired(table := read_new(self, X), y, len(labels), "y")
-        weights = np.ones(len(labels)) if sample_weight is None else np.asarray(sample_weight)
-        check_paired(table, sample_weight, len(weights), "sample_weight")
-        seen = ~pd.isna(labels)
-        if len({isinstance(label, str) for label in [*labels[seen], *self.classes_]}) > 1:
+        weights = weights_of(table, sample_weight, seen := ~pd.isna(labels))
+        if unknown := [own for own in pd.unique(labels[seen]) if own not in self.classes_.tolist()]:
             raise ValueError(
-                f"y holds {listing(pd.unique(labels[seen]))}, but the model was fitted to the labels "
+                f"y holds {listing(unknown)}, but the model was fitted to the labels "
                 f"{listing(self.classes_)}. Give y the same labels."
             )
-        return float(np.average(self.predict(X)[seen] == labels[seen], weights=weights[seen]))
+        return float(np.average(self.predict(X)[seen] == labels[seen], weights=weights))

@@ -6,6 +6,7 @@
 __all__ = ['RefinedGRALasso', 'RefinedGRALassoClassifier']
 
 # %% ../../nbs/refined/03_linear.ipynb #da151c72
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -58,6 +59,26 @@ class LinearTerms(CellwiseModel):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
+
+    @property
+    def coef_(self) -> Floats:
+        """The coefficient of each of `terms_`."""
+        if "coef_" not in vars(self):
+            raise AttributeError(f"This {type(self).__name__} has no coef_ until it is fitted.")
+        # These selectors take entry j for column j, and an estimator has no way to say otherwise.
+        if sys._getframe(1).f_globals.get("__name__") == "sklearn.feature_selection._base":
+            source = self._layout.source[term_columns(self._layout)]
+            if not np.array_equal(source, np.arange(self._layout.width)):
+                raise ValueError(
+                    "SelectFromModel and RFE need one coefficient for each column, but X has "
+                    f"categories or columns that are left out. Use {type(self).__name__} itself "
+                    "as the selector: it has transform and get_support."
+                )
+        return vars(self)["coef_"]
+
+    @coef_.setter
+    def coef_(self, coef: Floats) -> None:
+        self.__dict__["coef_"] = coef
 
     @property
     def support_(self) -> Any:
@@ -413,8 +434,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
     trusted : list of columns, optional
         As in ``["income"]``. These columns are never doubted.
     verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
-        out of the fit.
+        What `read_review` returns, as for `CellCleaner`. The labels take no verdict.
     subject, order : column, or name of an index level, optional
         Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
         ``groups`` unless `fit` is given others.

@@ -17,7 +17,7 @@ import pandas as pd
 from grlit.arrays import Bools, Floats, TableLike
 from grlit.cells.sheet import HUGE
 from grlit.inputs.reading import read_new
-from grlit.inputs.rows import check_paired
+from grlit.inputs.rows import check_paired, weights_of
 from grlit.inputs.table import as_frame, as_table, listing
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
 from grlit.refined.base import CellwiseModel
@@ -128,7 +128,8 @@ class CellwiseSurvival(CellwiseModel):
         if count := np.sum(self.row_proba_ > 0.5):
             warnings.warn(
                 f"The time is written like a code for unknown in {count:,} of the rows, which were "
-                "left out: see outliers(response=True). If such a time is right, say so in verdicts.",
+                "left out: see outliers(response=True). If such a time is right, say so in "
+                "verdicts.",
                 stacklevel=user_level(),
             )
         names = pd.RangeIndex(self._layout.width) if self._columns is None else self._columns
@@ -198,9 +199,7 @@ class CellwiseSurvival(CellwiseModel):
         """Return Harrell's concordance: the share of comparable pairs that are put in order."""
         time, event, _ = read_times(y)
         check_paired(table := read_new(self, X), y, len(time), "y")
-        weights = np.ones(len(time)) if sample_weight is None else np.asarray(sample_weight, float)
-        check_paired(table, sample_weight, len(weights), "sample_weight")
-        return concordance(time, event, self.predict(X), weights)
+        return concordance(time, event, self.predict(X), weights_of(table, sample_weight))
 
 # %% ../../nbs/refined/09_survival.ipynb #ab4eb839
 class RefinedGRALassoSurvival(CellwiseSurvival, LinearTerms):
