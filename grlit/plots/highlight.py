@@ -6,12 +6,9 @@
 __all__ = ['highlight_cells']
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #c7371e70
+from collections.abc import Callable
 from contextlib import ExitStack
-from copy import copy
-from datetime import datetime
-from decimal import Decimal
 from html import escape
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,6 +18,7 @@ from pandas.io.formats.style import Styler
 from grlit.arrays import TableLike
 from grlit.cells.cleaner import CellCleaner
 from grlit.cells.report import is_training_table, report_on
+from grlit.cells.review import escaped, for_excel
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.table import as_frame
 from grlit.plots.style import check_model
@@ -28,29 +26,49 @@ from grlit.refined.base import CellwiseModel
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #64d5c572
 HIGH, LOW = "background-color: #F4A582; color: #000000", "background-color: #92C5DE; color: #000000"
-EXCEL_DIGITS = 15  # a workbook rounds a number to so many
 
-# %% ../../nbs/support/plots/05_highlight.ipynb #6b2ec693
-def _formula_cells(sheet: Any) -> set[Any]:
-    """Return the cells of an openpyxl sheet that a spreadsheet would not show as typed."""
-    return {cell for row in sheet.iter_rows() for cell in row if cell.data_type in "fe"}
+# %% ../../nbs/support/plots/05_highlight.ipynb #dd6b1005
+def _converted(values: Any, convert: Callable[[Any], Any]) -> Any:
+    """Convert a column's cells or an axis's labels; their type stays if none of them changes."""
+    if isinstance(values, pd.MultiIndex):
+        return values.set_levels([_converted(level, convert) for level in values.levels])
+    old = values.tolist()
+    new = [convert(value) for value in old]
+    is_same = all(a is b for a, b in zip(old, new, strict=True))
+    return pd.Index(values if is_same else np.fromiter(new, object), tupleize_cols=False)
 
-# %% ../../nbs/support/plots/05_highlight.ipynb #ad7df3d7
-def _for_excel(value: Any) -> Any:
-    """Turn into text what a workbook would round or refuse: long numbers, and times with a zone."""
-    exact = Decimal(int(value)) if isinstance(value, Integral) else value
-    too_long = isinstance(exact, Decimal) and len(exact.as_tuple().digits) > EXCEL_DIGITS
-    return str(value) if too_long or (isinstance(value, datetime) and value.tzinfo) else value
+# %% ../../nbs/support/plots/05_highlight.ipynb #32d133aa
+def _for_workbook(styler: Any, columns: Any, as_text: Callable[[str], str]) -> Styler:
+    """Return some columns of a styled table, with their styles, as a workbook can hold them."""
 
+    def convert(value: Any) -> Any:
+        return as_text(value) if isinstance(value, str) else for_excel(value)
 
-def _frame_for_excel(frame: pd.DataFrame) -> pd.DataFrame:
-    """Do that to a frame's cells and labels, and keep the type of each column that needs none."""
-    frame = frame.rename(index=_for_excel, columns=_for_excel)
+    places = pd.Series(range(len(styler.columns)), styler.columns)
+    places = (places if columns is None else places.loc[list(columns)]).to_numpy()
+    frame = styler.data.iloc[:, places].copy()
     for j in [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "bf"]:
-        cells = frame.iloc[:, j].tolist()
-        if any(_for_excel(cell) is not cell for cell in cells):
-            frame.isetitem(j, pd.Series(map(_for_excel, cells), dtype=object).to_numpy())
-    return frame
+        frame.isetitem(j, _converted(frame.iloc[:, j], convert))
+    frame.index, frame.columns = (
+        _converted(labels, convert).set_names(list(map(convert, labels.names)))
+        for labels in frame.axes
+    )
+    part: Any = Styler(frame)
+    part.ctx_index, part._compute = styler._compute().ctx_index, lambda: part
+    for old, new in [(styler.ctx, part.ctx), (styler.ctx_columns, part.ctx_columns)]:
+        new |= {(i, k): css for (i, j), css in old.items() for k in np.flatnonzero(places == j)}
+    return part
+
+# %% ../../nbs/support/plots/05_highlight.ipynb #fae05397
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> Any:
+    """Write text as text into an XlsxWriter sheet; None leaves a gap to the library."""
+    return sheet.write_string(row, column, text, *style) if text else None
+
+
+def _misread_cells(sheet: Any) -> set[Any]:
+    """Return the cells of an openpyxl sheet that hold a formula, an error or empty text."""
+    cells = (cell for row in sheet.iter_rows() for cell in row)
+    return {(cell, cell.value) for cell in cells if cell.data_type in "fe" or cell.value == ""}
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #98f9d8bd
 class TextStyler(Styler):
@@ -59,7 +77,8 @@ class TextStyler(Styler):
     def to_html(self, *arguments: Any, **options: Any) -> Any:
         """Write a page, as `pandas.io.formats.style.Styler.to_html` does, but of all cells."""
         limit = max(self.data.size + 1, pd.get_option("styler.render.max_elements"))
-        with pd.option_context("styler.render.max_elements", limit):
+        uncut = "styler.render.max_rows", None, "styler.render.max_columns", None
+        with pd.option_context("styler.render.max_elements", limit, *uncut):
             return super().to_html(*arguments, **options)
 
     def _repr_html_(self) -> Any:
@@ -75,17 +94,16 @@ class TextStyler(Styler):
             sheet, earlier = writer.sheets.get(sheet_name), set()
             if writer.engine == "xlsxwriter":
                 sheet = sheet or writer.book.add_worksheet(sheet_name)
-                sheet.add_write_handler(str, type(sheet).write_string)
+                stack.callback(setattr, sheet, "write_handlers", dict(sheet.write_handlers))
+                sheet.add_write_handler(str, _write_text)
             elif writer.engine == "openpyxl" and sheet is not None:
-                earlier = {(cell, cell.value) for cell in _formula_cells(sheet)}
-            exact = copy(self)
-            exact.data = _frame_for_excel(self.data)
-            exact.index, exact.columns = exact.data.axes
-            Styler.to_excel(exact, writer, sheet_name=sheet_name, **options)
+                earlier = _misread_cells(sheet)
+            as_text = escaped if writer.engine == "openpyxl" else str  # XlsxWriter escapes itself
+            part = _for_workbook(self, options.pop("columns", None), as_text)
+            part.to_excel(writer, sheet_name=sheet_name, **options)
             if writer.engine == "openpyxl":
-                for cell in _formula_cells(writer.sheets[sheet_name]):
-                    if (cell, cell.value) not in earlier:
-                        cell.data_type = "s"
+                for cell, text in _misread_cells(writer.sheets[sheet_name]) - earlier:
+                    cell.value, cell.data_type = (text, "s") if text else (None, "n")
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #608fe644
 def _as_html(value: Any) -> str:
@@ -104,7 +122,8 @@ def highlight_cells(
 
     Show the result in a notebook, or save it with ``.to_html(path)`` or ``.to_excel(path)``, which
     needs openpyxl or XlsxWriter. Labels and text stay text in both. A workbook holds as text
-    what it would round or refuse: integers and decimals of over 15 digits, and times with a zone.
+    what it would round or refuse: integers and decimals of over 15 digits, times with a zone, and
+    dates before March 1900.
 
     Parameters
     ----------
@@ -148,6 +167,8 @@ def highlight_cells(
         frame = pd.DataFrame(cells, rows, names)
     if not frame.index.is_unique:  # which a Styler cannot colour
         frame = frame.set_index(pd.RangeIndex(len(frame)), append=True)
+    elif frame.index.nlevels == 1 and frame.index.hasnans:  # nor a nullable index with a gap
+        frame = frame.set_axis(frame.index.astype(object))
     wrong = report.listed(threshold)
     is_low = report.values <= report.suggestion
     is_low[:, model._layout.categories] = False
@@ -159,7 +180,7 @@ def highlight_cells(
         frame = frame.rename_axis(index=index, columns=columns)
     styler = TextStyler(frame).apply(lambda _: colours, axis=None).format(_as_html, na_rep="")
     for axis, labels in enumerate(frame.axes):
-        styler.format_index(_as_html, axis=axis)
+        styler.format_index(_as_html, axis=axis, na_rep="")
         named = [level for level, name in enumerate(labels.names) if name is not None]
         if named and hasattr(styler, "format_index_names"):
             styler.format_index_names(_as_html, axis=axis, level=named)
