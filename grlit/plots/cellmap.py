@@ -40,7 +40,8 @@ from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, RED, axes_or_new, chec
 from grlit.refined.base import CellwiseModel
 
 DARKEST = 8.0  # the residual that gets the full colour
-MOST_SQUARES = 400  # along one side; more could fall between the pixels
+MOST_SQUARES = 400  # along one side
+LEAST_PIXELS = 2  # of a square: a smaller one could fall between the pixels
 SMALLEST_FONT = 6.0
 MOST_VISITS = 20  # on each side of a cell
 IN_VIEW = 1.5  # times the range of the other cells: a value further out is drawn at the edge
@@ -84,12 +85,12 @@ def _positions(labels: pd.Index, wanted: Iterable[Any] | None, name: str) -> Int
     return positions
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #64c40b08
-def _merge_rows(shades: Floats) -> Floats:
-    """Keep at most `MOST_SQUARES` rows: a flagged cell outranks a missing one, and that a blank."""
-    if len(shades) <= MOST_SQUARES:
+def _merge_rows(shades: Floats, pixels: float) -> Floats:
+    """Keep as many rows as can be seen: a flag outranks a missing cell, and that a blank."""
+    if len(shades) <= (most := int(np.clip(pixels / LEAST_PIXELS, 1, MOST_SQUARES))):
         return shades
     merged = []
-    for block in np.split(shades, np.arange(1, MOST_SQUARES) * len(shades) // MOST_SQUARES):
+    for block in np.split(shades, np.arange(1, most) * len(shades) // most):
         worst = np.nan_to_num(np.abs(block), nan=0.1).argmax(axis=0)
         merged.append(block[worst, np.arange(block.shape[1])])
     return np.array(merged)
@@ -134,8 +135,8 @@ def _frame(ax: Axes | None, shades: pd.DataFrame) -> Axes:
     return ax
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #f5afe491
-def _legend(ax: Axes, extra: list[Line2D]) -> None:
-    """Explain the colours under the map."""
+def _legend(ax: Axes, extra: list[Line2D], note: str) -> None:
+    """Explain the colours under the map, and which rows it shows."""
     keys = zip(("higher", "lower", "missing"), _colours(np.array([0.7, -0.7, np.nan])), strict=True)
     handles = [Line2D([], [], ls="", marker="s", ms=7, color=c, label=text) for text, c in keys]
     ax.legend(
@@ -144,6 +145,8 @@ def _legend(ax: Axes, extra: list[Line2D]) -> None:
         bbox_to_anchor=(0.5, 0),
         ncols=4,
         frameon=False,
+        title=note,
+        title_fontsize=9,
         fontsize=9,
         handletextpad=0,
         columnspacing=1,
@@ -161,8 +164,9 @@ def plot_cellmap(
 ) -> Axes:
     """Map the flagged cells: red above the expected value, blue below, and grey where missing.
 
-    If not all labels fit, only the ticked rows are named: pass `rows` to look closer.
-    Beyond 400 rows or columns, a square stands for a block of cells and shows the worst of them.
+    Of a table of over 400 rows, only those with a flag or a gap are drawn, unless `rows` is given.
+    If not all labels fit, only the ticked rows are named. Beyond 400 rows or columns, or fewer on
+    small axes, a square stands for a block of cells and shows the worst of them.
 
     Parameters
     ----------
@@ -200,17 +204,22 @@ def plot_cellmap(
     kept = _positions(shades.index, rows, "rows")
     whole = getattr(model, "row_flags_", np.zeros(len(shades)))
     whole = model.row_proba_ > threshold if hasattr(model, "row_proba_") else whole
-    odd = np.flatnonzero(np.asarray(whole)[kept])
     shades = shades.iloc[kept, _positions(shades.columns, columns, "columns")]
-    shades = shades.T if transpose else shades
+    whole, note = np.asarray(whole, bool)[kept], ""
+    marked = whole | (shades != 0).any(axis=1).to_numpy()
+    if rows is None and len(shades) > MOST_SQUARES and 0 < marked.sum() < len(shades):
+        note = f"the {marked.sum():,} of {len(shades):,} rows with a flag or a gap"
+        shades, whole = shades[marked], whole[marked]
+    shades, odd = shades.T if transpose else shades, np.flatnonzero(whole)
     ax, (n, p) = _frame(ax, shades), shades.shape
-    image = _colours(_merge_rows(_merge_rows(shades.to_numpy()).T).T)
+    width, height = ax.get_window_extent().size
+    image = _colours(_merge_rows(_merge_rows(shades.to_numpy(), height).T, width).T)
     ax.imshow(image, aspect="auto", interpolation="nearest", extent=(-0.5, p - 0.5, n - 0.5, -0.5))
     dots = []
     if len(odd):
         at = (odd, np.full(len(odd), n - 0.5)) if transpose else (np.full(len(odd), p - 0.5), odd)
         dots = ax.plot(*at, "o", ms=4, color=BLACK, clip_on=False, zorder=3, label="whole row")
-    _legend(ax, dots)
+    _legend(ax, dots, note)
     return ax
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #943a4f4b

@@ -41,6 +41,8 @@ from grlit.refined.survival import CellwiseSurvival
 MOST_PANELS, MOST_PAIRS = 9, 3
 MOST_LINES = 6  # in the panel of a pair
 MOST_NAMES = 40  # of levels, along one axis
+KEY_WIDTH = 36  # characters of a legend that fit across a panel
+FEW_VALUES = 2  # a column with no more has nothing between them to draw a curve through
 
 # %% ../../nbs/support/plots/06_effects.ipynb #dcd19e48
 def _shown(model: AdditiveTerms, effect: Floats) -> Floats:
@@ -102,37 +104,43 @@ def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
     ax.set_xticks(np.arange(0, len(names), step), [names[k] for k in shown], **style)
     return np.argsort(order).astype(float)
 
-# %% ../../nbs/support/plots/06_effects.ipynb #3bff0baa
-def _draw_curve(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
-    """Draw a numeric column's effect, and beside it those of its marks that differ from 0."""
-    grid, predictor = _number_axis(ax, x := _repaired(model, j)), model._predictor
+# %% ../../nbs/support/plots/06_effects.ipynb #d89b578d
+def _column_axis(ax: Axes, model: AdditiveTerms, j: int) -> tuple[Floats, Floats | None]:
+    """Return the values to draw column j's effect at, and their places if they are levels."""
+    if j in model._layout.categories:
+        grid = np.arange(len(names := _level_names(model, j)), dtype=float)
+        return grid, _level_axis(ax, names, effect_of(model, {j: grid})[0])
+    right = model._values[~_suspect(model, j), j]
+    if 0 < len(grid := np.unique(right[np.isfinite(right)])) <= FEW_VALUES:
+        ax.set_xlim(-0.75, len(grid) - 0.25)
+        return grid, _level_axis(ax, [f"{value:.10g}" for value in grid], grid)
+    return _number_axis(ax, _repaired(model, j)), None
+
+# %% ../../nbs/support/plots/06_effects.ipynb #e00c6b59
+def _draw_effect(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
+    """Draw a column's effect with its rows, and those of its marks that differ from 0."""
+    (grid, places), x, predictor = _column_axis(ax, model, j), _repaired(model, j), model._predictor
     effect, sd = effect_of(model, {j: grid})
     lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
-    ax.plot(grid, middle, color=BLUE, zorder=3)
-    ax.fill_between(grid, lower, upper, color=BLUE, alpha=0.25, lw=0)
+    if j in model._layout.categories and model._layout.levels_of(j)[-1] is None:
+        x = np.where(np.isnan(x), grid[-1], x)  # missing cells are the last level
+    if places is None:
+        ax.plot(grid, middle, color=BLUE, zorder=3)
+        ax.fill_between(grid, lower, upper, color=BLUE, alpha=0.25, lw=0)
+        spots = x
+    else:
+        size, errors = min(1, MOST_NAMES / len(grid)), [middle - lower, upper - middle]
+        sizes: Any = {"markersize": 1.5 + 3 * size, "elinewidth": 1.5 * size}
+        ax.errorbar(places, middle, errors, fmt="o", color=BLUE, zorder=3, **sizes)
+        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(x))
+        spots = np.interp(x, grid, places) + jitter
     for k, name in marks_of(model, j).items():
         if predictor.coef[k] ** 2 > reach**2 * predictor.covariance[k, k]:
             at = 0.05, float(_shown(model, predictor.y_scale * predictor.coef[k]))
             ax.plot(*at, "D", color=BLACK, transform=ax.get_yaxis_transform(), zorder=4)
             place: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
             ax.annotate(name, at, (6, 0), va="center", fontsize=9, **place)
-    _draw_rows(ax, model, j, x, x)
-
-# %% ../../nbs/support/plots/06_effects.ipynb #1b2c61ec
-def _draw_levels(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
-    """Draw a category's effect, with its levels in order of that."""
-    names, codes = _level_names(model, j), model._values[:, j]
-    effect, sd = effect_of(model, {j: np.arange(len(names), dtype=float)})
-    rank, size = _level_axis(ax, names, effect), min(1, MOST_NAMES / len(names))
-    if model._layout.levels_of(j)[-1] is None:  # missing cells are the last level
-        codes = np.where(np.isnan(codes), len(names) - 1, codes)
-    lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
-    sizes: Any = {"markersize": 1.5 + 3 * size, "elinewidth": 1.5 * size}
-    errors = [middle - lower, upper - middle]
-    ax.errorbar(rank, middle, errors, fmt="o", color=BLUE, zorder=3, **sizes)
-    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
-    place = rank[np.where(np.isfinite(codes), codes, 0).astype(int)]
-    _draw_rows(ax, model, j, codes, place + jitter)
+    _draw_rows(ax, model, j, x, spots)
 
 # %% ../../nbs/support/plots/06_effects.ipynb #abe9495a
 def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index) -> None:
@@ -146,18 +154,15 @@ def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index)
         values = np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9], method="nearest")
         values = values if np.ptp(values) else np.nanquantile(x, [0, 1])
         given = {f"{value:.4g}": value for value in values}
-    if j in categories:
-        grid = np.arange(len(levels := _level_names(model, j)), dtype=float)
-        place, style = _level_axis(ax, levels, effect_of(model, {j: grid})[0]), "o"
-    else:
-        place = grid = _number_axis(ax, _repaired(model, j))
-        style = "-"
-    lines = []
+    (grid, places), lines = _column_axis(ax, model, j), []
+    x, style = (grid, "-") if places is None else (places, "o")
     for value, colour in zip(given.values(), PALETTE, strict=False):
         effect = effect_of(model, {j: grid, k: np.full(len(grid), value)})[0]
-        lines += ax.plot(place, _shown(model, effect), style, color=colour)
-    sizes = {"fontsize": 7, "title_fontsize": 8, "handlelength": 1}
-    literal_legend(ax, lines, list(given), title=str(names[k]), **sizes)
+        lines += ax.plot(x, _shown(model, effect), style, color=colour)
+    across = max(1, KEY_WIDTH // (max(map(len, given)) + 4))  # the line takes four characters
+    sizes = {"fontsize": 7, "title_fontsize": 8, "handlelength": 1, "columnspacing": 1}
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderpad": 0, "frameon": False}
+    literal_legend(ax, lines, list(given), title=str(names[k]), ncols=across, **sizes, **above)
     ax.set_xlabel(str(names[j]), **LITERAL)
 
 # %% ../../nbs/support/plots/06_effects.ipynb #1ccefe5f
@@ -183,15 +188,16 @@ def _label_effect(ax: Axes, model: AdditiveTerms, named: bool) -> None:
         ax.set_ylabel(label, **LITERAL)
 
 
-def _panels(count: int, ax: Any) -> Any:
-    """Return the user's axes, or a new grid with this many."""
+def _panels(count: int, ax: Any, legends: bool) -> Any:
+    """Return the user's axes, or a new grid with this many and with room for any legends."""
     if ax is not None:
         if len(axes := np.ravel(ax)) < count:
             raise ValueError(f"ax holds {len(axes)} axes, but there are {count} columns to draw.")
         return axes[:count]
     down, across = -(-count // 3), min(count, 3)
     options: dict[str, Any] = {"sharey": True, "squeeze": False, "layout": "constrained"}
-    axes = plt.subplots(down, across, figsize=(0.6 + 2.3 * across, 0.4 + 2.1 * down), **options)[1]
+    size = 0.6 + 2.3 * across, 0.4 + 2.1 * down + 0.7 * legends
+    axes = plt.subplots(down, across, figsize=size, gridspec_kw={"hspace": 0.08}, **options)[1]
     for spare in axes.ravel()[count:]:
         spare.remove()
     return axes.ravel()[:count]
@@ -208,8 +214,9 @@ def plot_effects(
     """Draw each selected column's effect on y, with a band and the partial residuals.
 
     Both axes are in the data's units, and a long-tailed column gets a log axis, on which a line
-    looks bent. A diamond is what a gap, a code or a zero adds. Each pair gets a panel with one
-    column's effect at a few values of the other.
+    looks bent. A category or a column of two values gets a point and an interval for each. A
+    diamond is what a gap, a code or a zero adds. Each pair gets a panel with one column's effect
+    at a few values of the other.
 
     A suspect cell is a red cross at its suggested value. Rows whose response is probably wrong are
     left out. With a log link, and for a classifier or a survival model, the effect is a ratio to
@@ -268,11 +275,9 @@ def plot_effects(
         pairs = MOST_PAIRS if ax is None and columns is None else 0
     check_number("pairs", pairs, 0)
     drawn = model.interactions_[["first", "second"]].head(int(pairs)).to_numpy(object).tolist()
-    axes = _panels(len(chosen) + len(drawn), ax)
+    axes = _panels(len(chosen) + len(drawn), ax, legends=bool(drawn))
     for panel, name in zip(axes, chosen, strict=False):
-        j = names.get_loc(name)
-        draw = _draw_levels if j in model._layout.categories else _draw_curve
-        draw(panel, model, j, ndtri((1 + level) / 2))
+        _draw_effect(panel, model, names.get_loc(name), ndtri((1 + level) / 2))
         panel.set_xlabel(str(name), **LITERAL)
     for panel, pair in zip(axes[len(chosen) :], drawn, strict=True):
         _draw_pair(panel, model, [names.get_loc(name) for name in pair], names)
@@ -407,12 +412,14 @@ def plot_survival(model: CellwiseSurvival, X: TableLike, *, ax: Axes | None = No
     if np.ndim(X) == 2 and len(X) > 20:
         raise ValueError(f"X has {len(X):,} rows, and plot_survival draws at most 20.")
     curves = model.predict_survival(X, times := np.union1d(0, model._predictor.baseline[0]))
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
     ax, lines = axes_or_new(ax, (5.6, 3.2)), []
     styles = product(["-", "--", ":", "-."], PALETTE)
     for values, (dashes, colour) in zip(curves.to_numpy(), styles, strict=False):
         style: Any = {"color": colour, "linestyle": dashes}
         lines += ax.step(np.append(0, times), np.append(1, values), where="post", **style)
-    literal_legend(ax, lines, [str(label) for label in curves.index])
+    names = [str(label) for label in curves.index]
+    literal_legend(ax, lines, names, ncols=1 + len(names) // 11, **beside)  # ten fit in a column
     ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="probability of no event so far")
     ax.set_xlabel(str(model._y_name), **LITERAL)
     return ax

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import NotFittedError
 
-from grlit import DDC
-from grlit.plots import plot_cellmap
+from grlit import DDC, CellCleaner, RefinedGRALasso
+from grlit.plots import plot_cell, plot_cellmap
 
 
 def colour(ax, row, column):
@@ -67,7 +67,7 @@ def test_names_are_shown_as_typed_and_select_a_part():
 def test_one_wrong_cell_in_a_long_table_stays_visible():
     X = uniform(20_000, 2)
     X.iloc[12_345, 1] = 50
-    pixels = plot_cellmap(DDC().fit(X)).images[0].get_array()
+    pixels = plot_cellmap(DDC().fit(X), rows=X.index).images[0].get_array()
     assert len(pixels) <= 400 and np.sum(pixels[..., 0] > pixels[..., 2]) == 1
 
 
@@ -79,3 +79,60 @@ def test_bad_input_is_named():
         plot_cellmap(X)
     with pytest.raises(ValueError, match="'absent'"):
         plot_cellmap(DDC().fit(X), columns=["absent"])
+
+
+def flagged(rows):
+    """A model of 1,200 rows, of which some have a flagged first cell, and row 50 a gap."""
+    proba, residuals = np.zeros((1200, 3)), np.full((1200, 3), 9.0)
+    proba[rows, 0], residuals[50, 1] = 1, np.nan
+    return SimpleNamespace(cell_proba_=proba, cell_residuals_=residuals)
+
+
+def test_a_long_table_shows_and_names_the_rows_that_have_something_to_show():
+    model = flagged([7, 1100])
+    model.row_proba_ = np.arange(1200) == 600
+    ax = plot_cellmap(model)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["7", "50", "600", "1100"]
+    assert [colour(ax, 0, 0), colour(ax, 1, 1), colour(ax, 3, 0)] == ["red", "grey", "red"]
+    assert list(ax.lines[0].get_ydata()) == [2]
+    assert "4 of 1,200 rows" in ax.get_legend().get_title().get_text()
+
+
+def test_no_flag_falls_between_the_pixels_of_small_axes():
+    ax = plt.subplots(figsize=(4, 2))[1]
+    plot_cellmap(flagged(np.arange(30, 1200, 59)), ax, rows=range(1200)).figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba()).astype(int)
+    line = pixels[: -int(ax.bbox.y0), int(ax.transData.transform((0, 0))[0])]
+    assert np.sum(np.diff(1 * (line[:, 0] > line[:, 2])) == 1) == 20
+
+
+def drawn(ax):
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def test_a_listed_response_is_drawn_against_its_fit(table):
+    X, y = table
+    y[4] += 6
+    model = RefinedGRALasso().fit(X, y.rename("cost"))
+    cell = model.outliers(response=True).iloc[0]
+    ax = plot_cell(model, cell.row, cell.column)
+    assert ax.get_ylabel() == "cost" and ax.get_title().endswith(f"{cell.reason}\n{cell.evidence}")
+    np.testing.assert_allclose(drawn(ax)[f"typed: {y[4]:.6g}"], [[cell.expected, y[4]]])
+    assert len(drawn(ax)["right responses"]) == 99
+
+
+def test_a_misspelt_level_is_drawn_beside_the_others():
+    X = uniform(150, 1).assign(sex=["Femal", "male"] + ["female", "male"] * 74)
+    ax = plot_cell(CellCleaner().fit(X), 0, "sex")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["'Femal'", "'female'", "'male'"]
+    assert [bar.get_width() for bar in ax.patches] == [1, 74, 75]
+
+
+def test_a_visit_is_drawn_among_its_subjects_others_in_order():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"id": np.repeat(range(40), 5), "week": np.tile([8, 0, 2, 4, 6], 40)})
+    X["weight"] = rng.normal(75, 14, 40)[X.id] + rng.normal(0, 0.7, 200)
+    X.loc[7, "weight"] += 15
+    ax = plot_cell(CellCleaner(subject="id", order="week").fit(X), 7, "weight")
+    np.testing.assert_allclose(drawn(ax)["its other visits"], X.iloc[[6, 8, 9, 5], 1:])
+    assert ax.get_xlabel() == "week" and drawn(ax)["expected"][0, 0] == 2
