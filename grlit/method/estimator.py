@@ -58,7 +58,8 @@ class GRALasso(SparseLinearModel):
 
     X may have missing and infinite cells; `predict` takes those for their column's median in the
     training data. Cellwise outliers draw the coefficients towards zero. Skewed columns can make
-    them wrong, and it warns if its equation fits the rows far worse than their ranks do.
+    them wrong, and it warns if its equation fits the rows far worse than their ranks do,
+    or worse than the median of y does, unless wrong cells explain that.
 
     Parameters
     ----------

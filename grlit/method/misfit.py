@@ -83,9 +83,23 @@ def _excess(Z: Floats, terms: Floats, expected: float) -> float | None:
     error, allowed = np.mean((Z @ terms) ** 2), RATIO * expected + GAP + GAP_NOISE / np.sqrt(len(Z))
     return error / variance if error > allowed * max(variance, 1) else None
 
+# %% ../../nbs/method/options/03_misfit.ipynb #99117526
+def _worse_than_median(Z: Floats, terms: Floats, rows: Bools | slice) -> bool:
+    """Say whether the equation misses these standardised rows by more than y's median does."""
+    return bool(np.sum((Z[rows] @ terms) ** 2) > np.sum((Z[rows, 0] - np.median(Z[:, 0])) ** 2))
+
+
+def _are_wrong(scores: Floats, outlying: Bools) -> bool:
+    """Say whether y's score is fitted better if the outlying cells of X are taken as gaps."""
+    errors = []
+    for cells in (np.where(outlying, 0, scores), scores):
+        design = np.column_stack([np.ones(len(cells)), cells[:, 1:]])
+        errors.append(np.var(scores[:, 0] - design @ np.linalg.lstsq(design, scores[:, 0])[0]))
+    return bool(errors[0] < errors[1] - 1 / FAR)
+
 # %% ../../nbs/method/options/03_misfit.ipynb #4d640743
 def warn_of_misfit(data: Training, coef: Floats, score_fit: ScoreFit) -> None:
-    """Warn if the equation fits the rows far worse than it fits the scores."""
+    """Warn if the equation fits the rows far worse than the scores, or worse than the median."""
     x, y, selected, n = score_fit.x, score_fit.y, np.flatnonzero(coef), len(data.y)
     rows = np.arange(n) if n <= MOST_ROWS else np.random.default_rng(0).choice(n, MOST_ROWS)
     cells = np.column_stack([data.y[rows], data.X[rows[:, None], selected]])
@@ -94,24 +108,36 @@ def warn_of_misfit(data: Training, coef: Floats, score_fit: ScoreFit) -> None:
     Z = Z[~(np.abs(Z) > FAR).any(axis=1)]
     filled, terms = np.where(np.isnan(Z), 0, Z), np.append(1, -coef[selected] * x.scale / y.scale)
     outlying = np.abs(Z) > OUTLYING
+    if not len(selected) or not len(Z):
+        return
+    fails = all(_worse_than_median(filled, terms, own) for own in (slice(None), ~outlying[:, 0]))
     parts = filled, filled[~outlying.any(axis=1)]
-    if not len(selected) or not any(_excess(part, terms, score_fit.error) for part in parts):
+    if not fails and not any(_excess(part, terms, score_fit.error) for part in parts):
         return
     scores = score_columns(Z)
     real = _skewed(Z, np.abs(Z) <= OUTLYING) | _consistent_tails(scores, outlying)
     trusted = ~(outlying & ~real | _detached(np.abs(filled))).any(axis=1)
-    if not (error := _excess(filled[trusted], terms, score_fit.error)):
+    fault = "far worse than their ranks do"
+    if fails and not _are_wrong(scores, outlying):
+        fault, trusted = "worse than the median of y does", np.ones(len(Z), bool)
+        error = np.mean((filled @ terms) ** 2) / max(filled[:, 0].var(), 1 / FAR)
+    elif not (error := _excess(filled[trusted], terms, score_fit.error)):
         return
     gaps = np.mean((filled - scores)[trusted] ** 2, axis=0) * terms**2
     distorted = gaps >= gaps.max() / 10
     names = data.table.names[selected][[j for j in np.argsort(-gaps[1:]) if distorted[1 + j]]]
     causes = [f"column{'s' * (len(names) > 1)} {listing(names)}"] if len(names) else []
     causes += ["y"] if distorted[0] else []
+    advice = (
+        f"Far from bell-shaped: {' and '.join(causes)}. The selection may be right, but coef_, "
+        "predict and summary may be far off. Transform them, as with a logarithm, or use "
+        "RefinedGRALasso."
+    )
+    if score_fit.error > 1:  # with no slopes at all, the ranks would be fitted better
+        advice = "Check any constraints, and any penalty_factor of 0."
     warnings.warn(
-        f"The coefficients fit the rows far worse than their ranks do: R² is {1 - error:.2f}, "
-        f"against {1 - score_fit.error:.2f}. Far from bell-shaped: {' and '.join(causes)}. The "
-        "selection may be right, but coef_, predict and summary may be far off. Transform them, "
-        "as with a logarithm, or use RefinedGRALasso.",
+        f"The coefficients fit the rows {fault}: R² is {1 - error:.2f}, against "
+        f"{1 - score_fit.error:.2f} on the ranks. {advice}",
         MisfitWarning,
         stacklevel=user_level(),
     )
