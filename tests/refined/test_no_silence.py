@@ -244,3 +244,14 @@ def test_a_very_long_tail_is_no_batch_of_mistakes(seed):
     X = rng.standard_normal((200, 3))
     y = np.exp(0.3 * X[:, 0] + 1.7 * rng.standard_normal(200))
     assert np.sum(fitted(RefinedGRALasso(), X, y)[0].row_proba_) <= 2
+
+
+@regressors
+@pytest.mark.parametrize("value", [1e9, 1e200, -np.inf])
+@pytest.mark.filterwarnings("ignore:Values of")
+def test_a_response_that_is_set_aside_has_no_pull_however_far(cls, value):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((150, 3))
+    y = X[:, 0] + X[:, 2] + 0.3 * rng.standard_normal(150)
+    model = cls().fit(X, np.append(value, y[1:]))
+    assert model.selected_ == [0, 2] and model.scale_ == pytest.approx(0.3, abs=0.05)
