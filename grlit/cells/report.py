@@ -47,11 +47,6 @@ class Report:
     notes: Notes = field(default_factory=Notes)
     misspelt: Misspelt = field(default_factory=dict)
 
-    @property
-    def table(self) -> Table:
-        """The table, without its labels."""
-        return Table(self.values, texts=self.texts, notes=self.notes)
-
     def listed(self, threshold: float = 0.5) -> Bools:
         """Mark the cells above a threshold, but for the missing and the settled ones."""
         marked = (self.proba > threshold) & ~np.isnan(self.values)
@@ -204,7 +199,8 @@ def is_training_table(estimator: Any, X: TableLike) -> bool:
 # %% ../../nbs/cells/machinery/03_report.ipynb #29bdd595
 def expected_range(model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints) -> Floats:
     """Return the two ends of what the rows i expect in the columns j, and q from X alone."""
-    rows, facts = np.unique(i), facts_of(report.table, layout)
+    table = Table(report.values, notes=report.notes)  # no text: "> 89" must not cut the range
+    rows, facts = np.unique(i), facts_of(table, layout)
     if facts.visits is not None:
         rows = np.union1d(rows, np.flatnonzero(np.isin(facts.visits[:, 0], facts.visits[rows, 0])))
     columns, column = np.unique(own := np.searchsorted(layout.numeric, j), return_inverse=True)
@@ -276,6 +272,7 @@ def evidence_texts(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.I
             f"{cell_text(layout, values[k, column], column)} at {times.name} {label_text(times[k])}"
             for k in visits
         ]
+        given = [k for k in given if not visits or k != report.notes.order]  # they tell the time
         quoted += [f"{labels[k]} {cell_text(layout, values[row, k], k)}" for k in given]
         text, value = range_text(lower, upper), values[row, column]
         ends = [float(end) for end in text.split(" to ")]

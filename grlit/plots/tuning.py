@@ -19,6 +19,7 @@ from grlit.inputs.table import as_table, listing
 from grlit.method.estimator import GRALasso
 from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, PALETTE, axes_or_new, literal_legend
 from grlit.refined.base import CellwiseModel
+from grlit.refined.selection import CUT
 
 # %% ../../nbs/support/plots/02_tuning.ipynb #42acde13
 def _penalty_axes(model: GRALasso, ax: Axes | None) -> Axes:
@@ -127,7 +128,11 @@ def plot_cv(model: GRALasso, ax: Axes | None = None) -> Axes:
 
 # %% ../../nbs/support/plots/02_tuning.ipynb #ce001b36
 def plot_selection(
-    frequency: TableLike, ax: Axes | None = None, *, top: int | None = 20, threshold: float = 0.5
+    frequency: TableLike,
+    ax: Axes | None = None,
+    *,
+    top: int | None = 20,
+    threshold: float | None = None,
 ) -> Axes:
     """Draw a bar for each column's selection frequency or probability, the largest first.
 
@@ -140,8 +145,9 @@ def plot_selection(
         Where to draw; by default in a new figure.
     top : int or None, default 20
         The number of columns to show; None shows all.
-    threshold : float, default 0.5
-        Where to draw a line. The bars that reach it are coloured.
+    threshold : float, optional
+        Where to draw a line. The bars that reach it are coloured. By default 0.5 for frequencies,
+        and for a model 0.45, the probability above which it selects a column if it has no `fdr`.
 
     Returns
     -------
@@ -160,6 +166,8 @@ def plot_selection(
     'probability that the column matters'
     """
     check_number("top", top, 1, integer=True, optional=True)
+    if threshold is None:
+        threshold = CUT if isinstance(frequency, CellwiseModel) else 0.5
     check_number("threshold", threshold, 0, 1)
     label, kept = "selection frequency", np.zeros(np.shape(frequency), bool)
     if isinstance(frequency, CellwiseModel):

@@ -99,6 +99,7 @@ def test_a_bound_says_on_which_side_the_value_lies():
     for cleaned in (cleaner.fit_transform(X), cleaner.transform(X)):
         assert (cleaned.age[age > 89] == 90).all()
         assert cleaned.lead[lead < 0.01].between(0, 0.01, "neither").all()
+    assert cleaner.outliers().query("column == 'age'").evidence.str.contains(" to ").all()
     new = pd.DataFrame({"age": [">=70", "≤ 40", "<80", "85+"], "lead": 0.1})
     np.testing.assert_allclose(cleaner.transform(new).age, [70, 40, 62, 85], atol=2.5)
     model = RefinedGRALasso().fit(X, age / 10 + rng.normal(0, 0.3, 400))

@@ -48,7 +48,8 @@ def answers(model, X):
     if hasattr(model, "outliers"):
         said["every reason"] = model.outliers(threshold=0.01).reason.tolist()
     if hasattr(model, "effects"):
-        with patch("grlit.refined.describing.LONG_TAIL", np.inf):  # at evenly spaced points
+        evenly_spaced = patch("grlit.refined.describing.LONG_TAIL", np.inf)
+        with evenly_spaced, patch("grlit.plots.effects.FEW_VALUES", 0):  # numbers all get curves
             lines = [line for ax in plot_effects(model).ravel() for line in ax.lines]
         said["effects"] = np.asarray(model.effects(X, clean=False)).tolist()
         said["pairs"] = model.interactions_.astype(str).to_numpy().tolist()

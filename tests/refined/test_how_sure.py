@@ -197,4 +197,5 @@ def test_a_fit_prints_as_a_report_and_draws_its_probabilities(cls, table):
     assert "selected 2 of 8 columns from 100 rows" in shown["text/plain"]
     assert "&lt;b&gt;$a$" in shown["text/html"] and "<b>" not in shown["text/html"]
     ax = plot_selection(model)
+    assert ax.lines[0].get_xdata()[0] == 0.45  # the cut of the selection
     assert [bar.get_width() for bar in ax.patches] == sorted(model.inclusion_proba_, reverse=True)
