@@ -28,6 +28,7 @@ from grlit.runtime.threads import map_threads
 TREND_SPANS = 3  # a trend may run on for this many times its range in the training rows
 MOMENTS, FINDINGS = ("proba", "mean", "var"), ("guess", "residual", "kind")
 BATCH, BATCH_ROWS = 2**18, 32  # cells that are judged together; in a wide table, up to so many rows
+PARTS = 4  # batches of a large table, and blocks of a batch, as far as the largest sizes allow
 
 # %% ../../nbs/cells/machinery/02_model.ipynb #95ec8ab6
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ class CellModel:
         read = np.zeros(len(self.unit), bool)
         read[near] = read[self.links.predictors(near)] = True
         read[columns] = False
-        others, parts = np.flatnonzero(read), blocks(len(columns), n, BLOCK)
+        size = min(max(sheet.z.size // PARTS, BLOCK), BATCH)  # in long calls, threads seldom wait
+        others, parts = np.flatnonzero(read), blocks(len(columns), n, size)
         u, odds = np.zeros((2, *sheet.z.shape), np.float32)
 
         def alone(own: Ints) -> Block:
@@ -96,7 +98,7 @@ class CellModel:
             u[own], odds[own] = cells.u, cells.odds_of(wrong, right)
             return cells
 
-        map_threads(alone, [others[part] for part in blocks(len(others), n, BLOCK)], n_jobs)
+        map_threads(alone, [others[part] for part in blocks(len(others), n, size)], n_jobs)
         found = map_threads(alone, [columns[part] for part in parts], n_jobs)
         links, features = self.links, self.links.features(sheet.z, u, self.laws)
         u[:] = features[links.target] - links.intercept[:, None]
@@ -135,7 +137,8 @@ class CellModel:
                 )
 
         past = recall(self, sheet, n_jobs)
-        batches = -(-n // max(BATCH // p, BATCH_ROWS))  # of equal size: the largest sets the memory
+        size = min(max(p * n // PARTS, BATCH), PARTS * BATCH)
+        batches = -(-n // max(size // p, BATCH_ROWS))  # of equal size: the largest sets the memory
         for rows in blocks(n, 1, -(-n // max(batches, 1))):
             own = None if evidence is None else evidence[:, rows]
             seen = self._look(

@@ -23,6 +23,7 @@ from grlit.refined.linear import term_columns
 from grlit.refined.predictor import right_rows
 from grlit.refined.search import Plan
 from grlit.refined.selection import CUT
+from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/refined/05_additive.ipynb #60aa27bf
 class AdditiveTerms(CellwiseModel):
@@ -57,13 +58,15 @@ class AdditiveTerms(CellwiseModel):
         variance = np.sum(add_up(parts, topic, len(topics)) ** 2, axis=0)
         share, (first, second) = variance / (variance.sum() + 1e-300), np.divmod(topics, width)
         shares = (np.bincount(first, share, width) + np.bincount(second, share, width)) / 2
-        self._shares, self._shapes = shares[fit.support], []
-        for j in np.flatnonzero(fit.support).tolist():
+        self._shares = shares[fit.support]
+
+        def shape(j: int) -> str:
             column, sheet = np.argmax(self._layout.source == j), fit.candidates.sheet
             right = (fit.candidates.cells.proba[:, column] <= 0.5) & (counts > 0)
             seen, total = sheet.X[sheet.rows[right], column], shares[j] * variance.sum()
-            self._shapes.append(shape_of(self, j, seen, parts, total))
+            return shape_of(self, j, seen, parts, total)
 
+        self._shapes = map_threads(shape, np.flatnonzero(fit.support).tolist(), self.n_jobs)
         proba = np.zeros(len(topics))
         _, here, there = np.intersect1d(topics, fit.sources @ [width, 1], return_indices=True)
         proba[here] = fit.averages.topic_inclusion[there].clip(0, 1)

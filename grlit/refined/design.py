@@ -257,12 +257,12 @@ class Candidates:
         def fill(task: tuple[int, slice]) -> None:
             k, part = task
             own = basis.parts[k].take(np.arange(part.start, part.stop))
-            for rows in blocks(n, 1, TASK_CELLS // 4 if len(own.columns) else n):  # or it is stored
+            for rows in blocks(n, 1, height if len(own.columns) else n):  # or it is stored
                 z, cells = self.sheet.z[own.columns, rows].T, self.cells.take(own.columns, rows)
                 filled[basis.starts[k] :][part, rows] = own.filled(z, cells).T
 
-        sizes = enumerate(np.diff(basis.starts))
-        tasks = [(k, part) for k, size in sizes for part in blocks(size, n, 4 * TASK_CELLS)]
+        sizes, height = enumerate(np.diff(basis.starts)), min(n, TASK_CELLS // 2)
+        tasks = [(k, part) for k, size in sizes for part in blocks(size, height, 4 * TASK_CELLS)]
         map_threads(fill, tasks, self.n_jobs)
         return filled
 

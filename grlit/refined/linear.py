@@ -34,6 +34,7 @@ from grlit.refined.selection import (
     sandwich,
     widest_ridge,
 )
+from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/refined/03_linear.ipynb #7bd07b8f
 def term_columns(layout: Layout) -> Ints:
@@ -126,11 +127,14 @@ class LinearTerms(CellwiseModel):
         coef[columns] = predictor.y_scale * predictor.coef / self._cells.unit[columns]
         coef[columns[coef[columns] == 0]] = np.finfo(float).tiny  # 0 is for the unselected alone
         sheet, counts = fit.candidates.sheet, fit.now.rows.counts
-        for j in columns:
+
+        def find_fill(j: int) -> None:
             cells = sheet.X[sheet.rows, j]
             seen, weight = cells[at := np.isfinite(cells) & (counts > 0)], counts[at]
             middle = weighted_median(np.array([seen, -seen]), np.array([weight] * 2)) @ [0.5, -0.5]
             fill[j] = middle if j < len(layout.numeric) else np.average(seen, weights=weight)
+
+        map_threads(find_fill, columns.tolist(), self.n_jobs)
         level = predictor.y_centre + predictor.y_scale * predictor.intercept
         self.intercept_ = float(level - self._cells.origin[columns] @ coef[columns])
         self.coef_, self._fill = coef[term_columns(layout)], fill[term_columns(layout)]
