@@ -14,9 +14,9 @@ import numpy as np
 from grlit.arrays import Floats, Seed, Split, TableLike
 from grlit.base import SparseLinearModel
 from grlit.baselines.bisquare import C_EFFICIENT
+from grlit.baselines.descent import descend_m, training_sets, tune
 from grlit.baselines.mm import RobustFit, mm_fit, warn_unless
 from grlit.baselines.mm_ridge import mm_ridge
-from grlit.baselines.robust_paths import descend_m, training_sets, tune
 from grlit.baselines.standardise import standardise
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import as_rng, check_number

@@ -17,9 +17,8 @@ from scipy.special import chdtr
 from grlit.arrays import Floats, Seed, Split, TableLike
 from grlit.base import LinearModel
 from grlit.baselines.bisquare import C_BREAKDOWN, C_EFFICIENT
-from grlit.baselines.descent import weighted_step
+from grlit.baselines.descent import descend_m, descend_s, training_sets, tune, weighted_step
 from grlit.baselines.mm import RobustFit, mm_fit, warn_unless
-from grlit.baselines.robust_paths import descend_m, descend_s, training_sets, tune
 from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.folds import make_folds
 from grlit.inputs.options import as_rng, check_number

@@ -12,7 +12,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats
 from grlit.inputs.rows import Training
-from grlit.method.ties import typical_distance
+from grlit.method.units import typical_distance
 
 FAR = 1e8  # standardised values are cut off here, so that their squares and sums stay finite
 

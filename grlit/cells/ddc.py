@@ -18,7 +18,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from grlit.arrays import Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.options import check_number
 from grlit.inputs.reading import check_first, check_new, usable_columns
-from grlit.method.ties import typical_distance
+from grlit.method.units import typical_distance
 from grlit.pickles.stored import Stored, record
 from grlit.runtime.compiled import kernel
 from grlit.runtime.notices import watched

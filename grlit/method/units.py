@@ -13,7 +13,6 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, blocks
 from grlit.method.scale import QN_CONSTANT, sort_columns, sorted_median, sorted_qn
-from grlit.method.ties import typical_distance
 from grlit.runtime.threads import map_threads
 
 MOST_LEVELS = 15  # doses, ratings and months have no more; a column with more is a measurement
@@ -33,6 +32,26 @@ def _too_tied(x: Floats, qn: float) -> bool:
     if often_tied(runs):
         return True
     return bool(2 * len(runs) <= len(x) and qn / QN_CONSTANT < 3.5 * np.median(gaps[edges]))
+
+# %% ../../nbs/method/options/01_units.ipynb #0abbdbfb
+def quantile_places(weights: Floats, shares: Floats) -> Ints:
+    """Return where each row's running weight first reaches these shares of its total."""
+    running = np.cumsum(weights, axis=1)
+    return np.stack([(running < share * running[:, -1:]).sum(axis=1) for share in shares], axis=1)
+
+# %% ../../nbs/method/options/01_units.ipynb #b2a42d3a
+def weighted_median(values: Floats, weights: Floats) -> Floats:
+    """Return the lower weighted median of each row, or 0 for a row that has no weight."""
+    order = np.argsort(values, axis=1)
+    middle = quantile_places(np.take_along_axis(weights, order, 1), np.array([0.5]))
+    median = np.take_along_axis(values, np.take_along_axis(order, middle, 1), 1)[:, 0]
+    return np.where(weights.any(axis=1), median, 0.0)
+
+# %% ../../nbs/method/options/01_units.ipynb #1790ae4b
+def typical_distance(deviations: Floats, weights: Floats | float = 1.0) -> Floats:
+    """Return the median size of each row's deviations that are neither 0 nor missing."""
+    sizes = np.abs(deviations)
+    return weighted_median(sizes, weights * (sizes > 0))
 
 # %% ../../nbs/method/options/01_units.ipynb #dbe0232d
 def _winsorised(x: Floats, median: float) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from grlit.inputs.layout import Layout, find_layout, numeric_layout
 from grlit.inputs.options import check_choice
 from grlit.inputs.table import Table, as_table
 from grlit.method.summary import interval_table
-from grlit.method.ties import weighted_median
+from grlit.method.units import weighted_median
 from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor
 from grlit.refined.design import Design, Equation
 from grlit.refined.fitting import Fit

@@ -18,8 +18,8 @@ from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, Split
 from grlit.cells.mistakes import CODES, is_among
 from grlit.cells.sheet import FARTHEST
 from grlit.inputs.rows import Rows
-from grlit.method.ties import typical_distance, weighted_median
 from grlit.method.tuning import Curve
+from grlit.method.units import typical_distance, weighted_median
 from grlit.refined.design import LEVEL, LINE, Candidates, Design, Equation
 from grlit.refined.family import (
     ALL_LINES,

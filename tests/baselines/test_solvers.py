@@ -13,10 +13,10 @@ from sklearn.model_selection import KFold
 
 from grlit.baselines import ALasso, Lasso, MMALasso, MMRegression, MMRidge, SparseLTS, rlars
 from grlit.baselines.bisquare import C_BREAKDOWN, C_EFFICIENT, EXACT, m_scale
+from grlit.baselines.descent import descend_s
 from grlit.baselines.fast_s import exact_fits, independent, reweighted_step, with_intercept
 from grlit.baselines.lasso import choose, ridge_path
 from grlit.baselines.mm_ridge import mm_ridge
-from grlit.baselines.robust_paths import descend_s
 from grlit.baselines.shooting import choose_by_bic, kendall
 from grlit.baselines.standardise import robust_units, standardise
 from grlit.inputs.folds import make_folds
