@@ -18,7 +18,7 @@ demo: .venv/has-grlit
 	@$(BIN)/python -m grlit.demo
 
 test: .venv/has-dev .venv/has-dask .venv/has-studies
-	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not install'
 
 check: .venv/has-dev
 	$(BIN)/ruff check .
@@ -35,8 +35,9 @@ docs: .venv/has-docs
 	$(BIN)/pytest -q tests/browser
 	@echo "Open _site/html/index.html"
 
-# The oldest releases that settings.ini allows, in an environment of their own.
-floors: .venv/floors/ready
+# A plain install of the wheel; then the oldest releases that settings.ini allows, in their own venv.
+floors: .venv/has-dev .venv/floors/ready
+	$(ONE_THREAD) $(BIN)/pytest -q -m install tests/test_package.py
 	$(ONE_THREAD) PYTHONDONTWRITEBYTECODE=1 NUMBA_CACHE_DIR=.venv/floors/cache \
 	.venv/floors/bin/python -m pytest -q --disable-warnings $(AT_FLOORS)
 

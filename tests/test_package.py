@@ -71,6 +71,7 @@ def visible_code(notebook):
     )
 
 
+@pytest.mark.install
 def test_the_first_pages_run_after_a_plain_install(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "grlit", source / "grlit", ignore=shutil.ignore_patterns("__pycache__"))

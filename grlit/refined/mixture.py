@@ -137,7 +137,7 @@ def _explain(
             out[1, i, j] = min((precise + prior[i, j] * kept) / precision, 1.0)
         size, share = square / (right + 1e-300) * (NU - 2) / NU, counts[i] * scale
         huber = HUBER / math.sqrt(size) if size > HUBER**2 and doubted[i] else 1.0
-        least = 1e-12 * counts[i] / (1 + y[i] ** 2)  # no weight is 0, and a far y still has no pull
+        least = 1e-12 * counts[i] / max(1.0, 1e-4 * y[i] ** 2)  # never 0, yet a far y has no pull
         each[0, i], each[1, i] = wrong * scale, share * precision * huber + least
         loglik += counts[i] * math.log(height * (1 - rate) / scale)
         excess, information = excess + share * score, information + share * curvature

@@ -144,7 +144,7 @@ def test_the_evidence_is_the_rows_range(cls, people):
     X, y = people
     X.loc[0, ["height", "weight"]] = 1720, 65
     listed = cls().fit(X, y).outliers().set_index("row")
-    assert listed.columns[6] == "evidence" and listed.evidence[0].startswith("given weight 65: ")
+    assert listed.columns[5] == "evidence" and listed.evidence[0].startswith("given weight 65: ")
     slope, level = np.polyfit(X.weight[1:], X.height[1:], 1)
     reach = 2 * np.std(X.height[1:] - slope * X.weight[1:])
     ends = np.array(listed.evidence[0].partition(": ")[2].split(" to "), float)

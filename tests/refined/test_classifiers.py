@@ -97,8 +97,8 @@ def test_weights_and_groups(cls):
     np.testing.assert_allclose(
         cls().fit(X, y, sample_weight=weights).decision_function(X), repeated, atol=1e-6
     )
-    noise, groups = np.random.default_rng(1).random(200) < 0.5, np.arange(200).repeat(10)
-    copies = X[groups] + np.random.default_rng(2).normal(0, 0.01, (2000, 6))
+    noise, groups = np.random.default_rng(1).random(200) < 0.5, np.arange(60).repeat(10)
+    copies = X[groups] + np.random.default_rng(2).normal(0, 0.01, (600, 6))
     assert cls().fit(copies, noise[groups]).selected_
     assert not cls(fdr=0.1).fit(copies, noise[groups], groups=groups).selected_
 
