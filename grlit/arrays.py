@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]  # float64 in fact, which numpy's own types often lose
 Singles: TypeAlias = NDArray[np.float32]  # for what is only a score or a probability
 Ints: TypeAlias = NDArray[np.int64]
+Places: TypeAlias = NDArray[np.integer[Any]]  # positions, in whatever width saves memory
 Bools: TypeAlias = NDArray[np.bool_]
 Split: TypeAlias = tuple[Ints, Ints]  # the training rows and the held-out rows of one fold
 TableLike: TypeAlias = Any  # whatever a user brings: an array, a list of lists, a data frame

@@ -74,6 +74,7 @@ class ColumnSelector(SelectorMixin, Stored):
     """A feature selector that has the boolean mask `support_` once it is fitted."""
 
     _columns: Any
+    support_: Bools
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "support_")
@@ -98,7 +99,7 @@ class SparseLinearModel(LinearModel, ColumnSelector):
     """A linear model that selects the columns whose coefficient is not zero."""
 
     @property
-    def support_(self) -> Bools:
+    def support_(self) -> Bools:  # type: ignore[override]
         """The boolean mask of the selected columns."""
         check_is_fitted(self)
         return self.coef_ != 0

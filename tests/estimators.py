@@ -10,6 +10,7 @@ from sklearn.utils import get_tags
 
 import grlit
 from grlit.base import LinearModel
+from grlit.cells.report import cells_of
 from grlit.refined.base import CellwiseModel
 from grlit.refined.linear import LinearTerms
 from grlit.refined.survival import CellwiseSurvival
@@ -56,7 +57,7 @@ def slopes(model, X):
     """A regressor's coefficients; for curves, the slopes of their effects on the right cells."""
     if is_linear(model):
         return model.coef_
-    cells = np.where(np.asarray(model.cell_proba_) < 0.2, model._values, np.nan)
+    cells = np.where(np.asarray(model.cell_proba_) < 0.2, cells_of(model).report.values, np.nan)
     effects, found = np.asarray(model.effects(X)), np.zeros(model.n_features_in_)
     for j in np.flatnonzero(model.support_):
         x, effect = (a[~np.isnan(cells[:, j]), j] for a in (cells, effects))

@@ -30,6 +30,7 @@ from grlit import (
     RefinedGRALasso,
     RefinedGRALassoClassifier,
 )
+from grlit.cells.report import cells_of
 from grlit.inputs.layout import find_layout
 from grlit.plots import highlight_cells, plot_cell, plot_prediction
 
@@ -363,7 +364,7 @@ NARROW = {
 def test_a_code_for_unknown_is_matched_in_any_precision(form, table):
     X = table[0][["x0", "x1"]].assign(x0=np.resize([-99.9, 1.5, 2.5, 4], N))
     cleaner = CellCleaner(missing_values=[-99.9]).fit(NARROW[form](X))
-    np.testing.assert_array_equal(np.isnan(cleaner._values), X == -99.9)
+    np.testing.assert_array_equal(np.isnan(cells_of(cleaner).report.values), X == -99.9)
 
 
 @pytest.mark.parametrize("sep", [";", "\t", "|"])

@@ -98,16 +98,15 @@ def test_groups_pass_through_a_pipeline(table):
 
 @pytest.mark.filterwarnings("ignore:Columns of identifiers")
 @pytest.mark.parametrize("cls", [RefinedGRALasso, RefinedGRALassoClassifier])
-def test_select_from_model_never_takes_a_term_for_a_column(cls, table):
+def test_select_from_model_finds_the_columns_by_their_probabilities(cls, table):
     X, y = table[0][["x0", "x2", "x1"]], table[1]
     kept = SelectFromModel(cls()).fit(X.assign(sex=["f", "m"] * 50), y).get_feature_names_out()
     assert kept.tolist() == ["x0", "x1"]
     X = X.assign(town=np.resize(["u", "v", "w"], 100))  # with the identifier, a term per column
     X.insert(0, "id", [f"r{k}" for k in range(100)])
-    selector = SelectFromModel(cls()).fit(X, y)
-    with pytest.raises(ValueError, match=f"Use {cls.__name__} itself"):
-        selector.transform(X)
-    assert len(selector.estimator_.coef_) == 5
+    selector = SelectFromModel(cls(), importance_getter="inclusion_proba_", threshold=0.5).fit(X, y)
+    assert selector.get_feature_names_out().tolist() == ["x0", "x1"]
+    assert len(vars(selector.estimator_)["coef_"]) == 5
     assert list(selector.estimator_.transform(X)) == ["x0", "x1"]
 
 

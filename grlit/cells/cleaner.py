@@ -6,7 +6,7 @@
 __all__ = ['CellCleaner']
 
 # %% ../../nbs/cells/09_cleaner.ipynb #d04b201d
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -17,32 +17,30 @@ from grlit.cells.knowledge import read_knowledge
 from grlit.cells.learning import learn_cells
 from grlit.cells.model import for_new_rows
 from grlit.cells.report import (
+    CellEstimator,
     Report,
-    judge_table,
-    keep_report,
+    cells_of,
+    keep_cells,
     list_cells,
     make_report,
-    report_on,
     warn_of_drift,
     warn_of_totals,
     with_labels,
 )
+from grlit.glossary import documented
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
-from grlit.inputs.options import check_jobs
+from grlit.inputs.options import Bounds, Column, Columns, MissingValues, check_jobs
 from grlit.inputs.reading import (
     any_frame,
     as_one_row,
     check_first,
     read_first,
-    read_new,
-    text_columns,
     usable_columns,
     wants_polars,
     warn_of_numbers,
 )
 from grlit.inputs.table import Table, as_frame, as_polars
 from grlit.inputs.verdicts import amended, warn_of_unmatched
-from grlit.pickles.stored import Stored
 from grlit.runtime.notices import watched
 from grlit.runtime.threads import own_threads
 
@@ -65,7 +63,8 @@ def _as_text(column: pd.Series, numbers: Floats, changed: Bools) -> pd.Series:
     return pd.Series(cells, column.index, column.dtype)
 
 # %% ../../nbs/cells/09_cleaner.ipynb #dc114acc
-class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
+@documented
+class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     """Find the wrong cells of a table, say why, and replace them and the missing ones.
 
     It learns what a right cell looks like given its row, and which mistakes the table holds:
@@ -80,39 +79,19 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     Parameters
     ----------
-    n_jobs : int, optional
-        Threads for large tables; -1 means all cores. It changes the result by rounding at most.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-        They count as missing cells.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong, and no suggestion
-        lies outside. None stands for no bound.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted and never changed, though their gaps
-        are filled. For single cells, use `verdicts`.
-    verdicts : DataFrame, optional
-        The columns row, column, value and verdict, as `read_review` returns them. "right" keeps a
-        cell, and teaches the model that such values occur; "wrong" makes it a gap; a number or a
-        level replaces it. A verdict holds wherever the labels and the typed value both match, in
-        new rows too, and its cell is not listed again.
-    subject : column, or name of an index level, optional
-        Says whose row it is, as in ``"patient"``. A subject's other rows then help to judge its
-        cells. The column itself is only a label.
-    order : column, or name of an index level, optional
-        Says when, as in ``"visit"``: numbers, dates or an ordered category. By default a subject's
-        rows are taken in the order of the table. Without a `subject`, all rows are one series.
+    $n_jobs
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
 
     Attributes
     ----------
-    cell_proba_ : ndarray or DataFrame of shape (n, p)
-        The probability that each training cell is wrong: 1 for a missing number, and 0 for text
-        that is not misspelt.
-    cell_residuals_ : ndarray or DataFrame of shape (n, p)
-        Each number less what the rest of its row predicts, in standard deviations of that
-        prediction's error; NaN for a missing one.
-    n_iter_ : int
-        The number of steps that EM took: at least 4, and 20 if it may not have settled.
+    $cell_proba_
+    $cell_residuals_
+    $n_iter_
 
     See Also
     --------
@@ -136,20 +115,16 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
     True
     """
 
-    cell_proba_: Any
-    _columns: Any
-    _layout: Layout
-
     def __init__(
         self,
         *,
         n_jobs: int | None = None,
-        missing_values: Any = None,
-        bounds: Any = None,
-        trusted: Any = None,
-        verdicts: Any = None,
-        subject: Any = None,
-        order: Any = None,
+        missing_values: MissingValues = None,
+        bounds: Bounds = None,
+        trusted: Columns = None,
+        verdicts: pd.DataFrame | None = None,
+        subject: Column = None,
+        order: Column = None,
     ) -> None:
         self.n_jobs = n_jobs
         self.missing_values = missing_values
@@ -159,21 +134,15 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         self.subject = subject
         self.order = order
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "cell_proba_")
-
     @watched
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Learn the habits of X, and judge its cells. y is ignored."""
         check_jobs(self.n_jobs)
-        table, layout = check_first(self, read_first(self, X, _find_layout)), self._layout
-        warn_of_unmatched(self._verdicts, [any_frame(X)] if self._verdicts else [])
-        warn_of_numbers(table.frame, text_columns(self, table.frame))
+        reading, table = read_first(self, X, _find_layout)
+        check_first(self, table)
+        layout = reading.layout
+        warn_of_unmatched(reading.verdicts, [any_frame(X)] if reading.verdicts else [])
+        warn_of_numbers(table.frame, reading.text_columns(table.frame))
         if not len(numeric := layout.numeric):
             raise ValueError("X has no column of numbers, so there is nothing to clean.")
         if (n := len(filled := np.flatnonzero(~np.isnan(table.values).all(axis=1)))) < 3:
@@ -186,18 +155,20 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         known = read_knowledge(self.bounds, self.trusted, table, layout)
         with own_threads(self.n_jobs):
             model, cells = learn_cells(values, known, self.n_jobs)
-        self._cells, self.n_iter_ = for_new_rows(model, values, filled, len(numeric)), model.steps
-        report = make_report(self._cells, table, numeric, cells, n_jobs=self.n_jobs)
-        keep_report(self, table, report)
-        by_accident = {j for _, j in table.texts} - set(numeric[list(self._cells.levels)])
+        model = for_new_rows(model, values, filled, len(numeric))
+        report = make_report(model, table, numeric, cells, n_jobs=self.n_jobs)
+        self._fitted = keep_cells(reading, model, table, report)
+        by_accident = {j for _, j in table.texts} - set(numeric[list(model.levels)])
         is_text = [dtype.kind in "OU" for dtype in table.frame.dtypes]
         self._as_text = [
             j
             for j in numeric.tolist()
             if is_text[j] and j not in by_accident and _holds_text(table.frame.iloc[:, j])
         ]
+        self.n_iter_ = model.steps
         return self
 
+    @documented
     def outliers(self, threshold: float = 0.5, *, X: TableLike = None) -> pd.DataFrame:
         """List the cells to go and check, the most surely wrong first.
 
@@ -213,19 +184,13 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         -------
         DataFrame
             One row for each cell: row, column, value, expected, probability, reason, evidence,
-            suspects. Rows and columns go by their labels, or by position if the table was an array.
+            suspects.
 
-            - ``evidence`` is the range in which the rest of the row expects 95% of right values,
-              and the cells or visits on which that mostly rests.
-            - ``suspects`` names the other columns of the row whose cell could be the wrong one
-              instead, as among a total and its parts. If none of them is probably wrong by itself,
-              the likeliest is listed for all, with their total probability and the reason
-              "disagrees with its suspects".
-            - Text in a column of numbers is listed as "not a number", with that text as its value.
-              A misspelt level has text as its value and as ``expected``.
+            $listed_columns
         """
-        report, rows, names = report_on(self, X)
-        return with_labels(list_cells(self, report, names, threshold), rows, names)
+        fitted = cells_of(self)
+        report = fitted.report_on(X)
+        return with_labels(list_cells(fitted, report, threshold), report.rows, fitted.names)
 
     def transform(self, X: TableLike) -> TableLike:
         """Return a copy of X with its wrong and missing numbers replaced.
@@ -239,36 +204,42 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, Stored):
         warning names a column of which much looks wrong, or whose total moves by over 3% for
         reasons other than codes and gaps.
         """
-        table, numeric = read_new(self, X), self._layout.numeric
-        columns, names = np.arange(len(numeric)), table.names[numeric]
-        values, cells = judge_table(self, table, columns)
-        drifted = warn_of_drift(
-            self._cells, values, columns, cells, names, "fit again on rows like these"
-        )
-        report = make_report(self._cells, table, numeric, cells)
-        warn_of_totals(self._cells.kinds, report.take(numeric[~drifted]), names[~drifted])
-        return self._replaced(as_one_row(X, self._columns), report)
+        fitted = cells_of(self)
+        table = fitted.reading.read(X)
+        numeric = fitted.layout.numeric
+        columns = np.arange(len(numeric))
+        names = table.names[numeric]
+        values, cells = fitted.judge(table, columns)
+        remedy = "fit again on rows like these"
+        drifted = warn_of_drift(fitted.model, values, columns, cells, names, remedy)
+        report = make_report(fitted.model, table, numeric, cells)
+        warn_of_totals(fitted.model.kinds, report.take(numeric[~drifted]), names[~drifted])
+        return self._replaced(as_one_row(X, fitted.reading.columns), report)
 
     def fit_transform(self, X: TableLike, y: TableLike = None) -> TableLike:
         """Fit X, and return a copy with its missing numbers and those in `outliers` replaced."""
-        (report, _, names), numeric = report_on(self.fit(X)), self._layout.numeric
-        warn_of_totals(self._cells.kinds, report.take(numeric), names[numeric])
-        return self._replaced(X, report)
+        fitted = cells_of(self.fit(X))
+        numeric = fitted.layout.numeric
+        warn_of_totals(fitted.model.kinds, fitted.report.take(numeric), fitted.names[numeric])
+        return self._replaced(X, fitted.report)
 
-    def _replaced(self, X: TableLike, report: Report) -> Any:
+    def _replaced(self, X: TableLike, report: Report) -> TableLike:
         """Return X in its own form, with its verdicts entered and its wrong numbers replaced."""
-        wrong = (report.proba > 0.5) & np.isin(np.arange(self._layout.width), self._layout.numeric)
-        numbers, settled = np.where(wrong, report.suggestion, report.values), report.notes.settled
-        if as_frame(X) is None and len(self._layout.numeric) == self._layout.width:
+        layout = self._fitted.layout
+        wrong = (report.proba > 0.5) & np.isin(np.arange(layout.width), layout.numeric)
+        numbers = np.where(wrong, report.suggestion, report.values)
+        settled = report.notes.settled
+        if as_frame(X) is None and len(layout.numeric) == layout.width:
             return numbers
         frame = amended(any_frame(X), settled).copy()
         for j in np.flatnonzero(wrong.any(axis=0)).tolist():
-            column, new = frame.iloc[:, j], numbers[:, j]
+            column = frame.iloc[:, j]
+            new = numbers[:, j]
             is_text = j in self._as_text and column.dtype.kind not in "biuf"
             frame.isetitem(j, _as_text(column, new, wrong[:, j]) if is_text else new)
         if wants_polars(self, X):
             changed = {*np.flatnonzero(wrong.any(axis=0)).tolist(), *(j for _, j in settled)}
             return as_polars(X, frame, changed)
         if as_frame(X) is None:
-            return frame.to_numpy(object if len(text_columns(self, frame)) else None)
+            return frame.to_numpy(object if len(self._fitted.reading.text_columns(frame)) else None)
         return frame.copy()  # in one piece again

@@ -31,10 +31,16 @@ def _median(values: Floats, work: Floats) -> float:
     for value in values:
         work[np.uint64(size)] = value  # an unsigned index skips the test for a negative one
         size += value == value
-    rank, even, above = (size - 1) // 2, size % 2 == 0, np.inf
+    rank = (size - 1) // 2
+    even = size % 2 == 0
+    above = np.inf
     while size:
-        a, b, c = work[size // 4], work[size // 2], work[3 * size // 4]
-        low, middle, high = min(a, b, c), max(min(a, b), min(max(a, b), c)), max(a, b, c)
+        a = work[size // 4]
+        b = work[size // 2]
+        c = work[3 * size // 4]
+        low = min(a, b, c)
+        middle = max(min(a, b), min(max(a, b), c))
+        high = max(a, b, c)
         pivot = low if 3 * rank < size - 1 else high if 3 * rank > 2 * size else middle
         below = up_to = kept = 0
         for i in range(size):
@@ -78,7 +84,9 @@ def scale(values: Floats, work: Floats) -> float:
     start = _median(work, work)
     if not start > 0:
         return 0.0
-    total, count, inverse = 0.0, 0, 1 / start
+    total = 0.0
+    count = 0
+    inverse = 1 / start
     for i in range(len(values)):
         square = (values[i] * inverse) ** 2
         total += 6.25 if square > 6.25 else square if square == square else 0.0
@@ -122,7 +130,10 @@ def _correlation(x: Floats, y: Floats, radius2: float, mixed: Floats, work: Floa
     for i in range(len(x)):
         inside = x[i] * x[i] - 2 * start * x[i] * y[i] + y[i] * y[i] < limit
         a, b = (x[i], y[i]) if inside else (0.0, 0.0)
-        xx, xy, yy, count = xx + a * a, xy + a * b, yy + b * b, count + inside
+        xx = xx + a * a
+        xy = xy + a * b
+        yy = yy + b * b
+        count = count + inside
     return xy / np.sqrt(xx * yy) if count >= MIN_SHARED_ROWS and xx * yy > 0 else 0.0
 
 # %% ../../nbs/cells/01_ddc.ipynb #559087e8
@@ -132,9 +143,11 @@ def _link(
 ) -> Floats:
     """Return each pair's |correlation| and its two slopes, or zeros if it is below `min_corr`."""
     links = np.zeros((3, len(first)))
-    spare, work = np.empty(columns.shape[1]), np.empty(columns.shape[1])
+    spare = np.empty(columns.shape[1])
+    work = np.empty(columns.shape[1])
     for k in range(len(first)):
-        x, y = columns[first[k]], columns[second[k]]
+        x = columns[first[k]]
+        y = columns[second[k]]
         strength = abs(_correlation(x, y, radius2, spare, work))
         if strength >= min_corr:
             links[0, k] = strength
@@ -180,7 +193,9 @@ def find_neighbours(
     first, second = (eligible[side] for side in _candidate_pairs(columns[eligible]))
     links = _link(columns, first, second, cutoff, radius2, min_corr)
     linked = links[0] > 0
-    first, second, (strength, forward, backward) = first[linked], second[linked], links[:, linked]
+    first = first[linked]
+    second = second[linked]
+    strength, forward, backward = links[:, linked]
     own = np.union1d(first, second)
     at = np.concatenate([first, second, own]), np.concatenate([second, first, own])
     weights = np.concatenate([strength, strength, np.ones(len(own))])
@@ -194,7 +209,8 @@ def _margin(column: Floats) -> tuple[float, float, bool]:
     cells = column[np.isfinite(column)]
     if not len(cells):
         return 0.0, np.inf, False
-    levels, work = np.unique(cells), np.empty(len(cells))
+    levels = np.unique(cells)
+    work = np.empty(len(cells))
     centre = location(cells, work)
     if len(levels) > 3 and (spread := scale(cells - centre, work)) > 0:
         return centre, spread, True
@@ -239,7 +255,8 @@ SMALLEST_SCALE = 1e-6  # of residuals: exact copies of a column differ from it o
 
 def _learn(values: Floats, quantile: float, min_corr: float) -> _CellModel:
     """Take the five steps of DDC on n × p values."""
-    cutoff, radius2 = float(-ndtri((1 - quantile) / 2)), float(-2 * np.log1p(-quantile))
+    cutoff = float(-ndtri((1 - quantile) / 2))
+    radius2 = float(-2 * np.log1p(-quantile))
     with np.errstate(over="ignore"):
         centre, spread, eligible = np.array([_margin(column) for column in values.T]).T[..., None]
     z = _standardise(values, centre, spread)
@@ -340,7 +357,8 @@ class DDC(OneToOneFeatureMixin, TransformerMixin, Stored):
         usable = usable_columns(table, "cannot be checked")
         self._model = _learn(table.values, float(self.quantile), float(self.min_corr))
         expected, residuals = self._model.judge(table.values)
-        self.expected_, self.residuals_ = table.label(expected), table.label(residuals)
+        self.expected_ = table.label(expected)
+        self.residuals_ = table.label(residuals)
         self.flags_ = table.label(np.abs(residuals) > self._model.cutoff)
         rows = _flag_rows(residuals[:, usable], self._model.cutoff)
         self.row_flags_ = rows if table.columns is None else pd.Series(rows, index=table.index)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grlit.arrays import HANDFUL, Floats, Ints, Singles
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles
 from grlit.cells.marginals import Laws, right_density, to_value
 from grlit.cells.messages import Prediction, support
 from grlit.cells.posterior import Block
@@ -22,13 +22,13 @@ from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/cells/11_history.ipynb #6b02cb6c
 STEP_SIZES = np.array([0.003, 0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 100])  # s, in normal scores
-REACH = 3  # cells back, among which the last right one is sought; one more state stands for none
+LOOK_BACK = 3  # cells among which the last right one is sought; one more state stands for none
 OWN_STEPS = 5  # a subject's steps say as much of its v as the column does, once it has so many
 
 
 @record("chain")
 @dataclass(frozen=True)
-class Chain:
+class Motion:
     """How a column's right cells move within a subject."""
 
     gap: float  # the usual time between two visits
@@ -57,23 +57,24 @@ class History:
     def __init__(self, sheet: Sheet, places: Ints, j: int, laws: Laws) -> None:
         self.places = places[~np.isnan(sheet.z[j, places])]
         self.subject, self.time = sheet.facts.visits[sheet.rows[self.places]].T
-        z, levels = sheet.z[j, self.places], np.sum(~np.isnan(laws.levels[j]))
+        z = sheet.z[j, self.places]
+        levels = np.sum(~np.isnan(laws.levels[j]))
         f, self.u = (a[0].astype(float) for a in right_density(z[None], laws, np.array([[j]])))
         chance = np.maximum(f * laws.step[j], laws.zero_share[j] * (z == laws.zero[j]))
         self.most = np.full(len(z), levels) if levels else 1 / chance.clip(1e-9, 1)
 
-    def pairs(self, chain: Chain, lag: int) -> tuple[Any, Floats, Floats]:
+    def pairs(self, chain: Motion, lag: int) -> tuple[Bools, Floats, Floats]:
         """Mark the cells with the subject of the one `lag` before; add the rise and stretch."""
         elapsed = self.time[lag:] - self.time[:-lag]
         same = self.subject[lag:] == self.subject[:-lag]
         return same, chain.rise(elapsed), chain.stretch(elapsed)
 
-    def steps(self, chain: Chain) -> Floats:
+    def steps(self, chain: Motion) -> Floats:
         """Return the size of each step, as if it had taken the usual time; NaN between subjects."""
         same, drift, stretch = self.pairs(chain, 1)
         return np.where(same, np.abs(np.diff(self.u) - drift) / np.sqrt(stretch), np.nan)
 
-    def restlessness(self, chain: Chain) -> Floats:
+    def restlessness(self, chain: Motion) -> Floats:
         """Return v for each cell. Two steps of a subject do not count: a mistake makes two."""
         steps = pd.Series(np.append(np.nan, self.steps(chain))[: len(self.u)]).groupby(self.subject)
         count = (steps.transform("count").to_numpy() - 2).clip(0, 4 * OWN_STEPS)
@@ -81,19 +82,21 @@ class History:
         own = (steps.transform("median").fillna(0).to_numpy() / (chain.typical or 1)) ** 2
         return own.clip(0.1) ** (count / (count + OWN_STEPS))
 
-    def ratios(self, chain: Chain, v: Floats, lag: int) -> Floats:
+    def ratios(self, chain: Motion, v: Floats, lag: int) -> Floats:
         """Return R between each cell and the one `lag` before, for each step size."""
         same, drift, stretch = self.pairs(chain, lag)
         var = -np.expm1(-(STEP_SIZES[:, None] ** 2) * v[lag:] * stretch)
-        before, now = self.u[:-lag] + drift / 2, self.u[lag:] - drift / 2
+        before = self.u[:-lag] + drift / 2
+        now = self.u[lag:] - drift / 2
         exponent = (now**2 - (now - np.sqrt(1 - var) * before) ** 2 / var) / 2
         most = np.maximum(self.most[lag:], self.most[:-lag])
         return np.where(same, np.minimum(np.exp(exponent.clip(-50, 50)) / np.sqrt(var), most), 1)
 
-    def links(self, chain: Chain) -> Floats:
-        """Return R between each cell and each of those before it, up to twice the `REACH`."""
-        R, v = np.ones((2 * REACH, len(self.u))), self.restlessness(chain)
-        for lag in range(1, min(2 * REACH + 1, len(self.u))):
+    def links(self, chain: Motion) -> Floats:
+        """Return R between each cell and each of those before it, up to twice the `LOOK_BACK`."""
+        R = np.ones((2 * LOOK_BACK, len(self.u)))
+        v = self.restlessness(chain)
+        for lag in range(1, min(2 * LOOK_BACK + 1, len(self.u))):
             R[lag - 1, lag:] = chain.weights @ self.ratios(chain, v, lag)
         return R
 
@@ -104,21 +107,23 @@ def _visited(sheet: Sheet) -> tuple[Ints, Ints]:
     return first[in_order(sheet.facts.visits[rows])], first[back]
 
 
-def learn_chain(cells: History, trust: Singles) -> Chain | None:
+def learn_chain(cells: History, trust: Singles) -> Motion | None:
     """Fit a column's chain, if it has a handful of steps."""
-    weight, elapsed = trust[1:] * trust[:-1] * (np.diff(cells.subject) == 0), np.diff(cells.time)
+    weight = trust[1:] * trust[:-1] * (np.diff(cells.subject) == 0)
+    elapsed = np.diff(cells.time)
     if np.sum(good := (weight > 0.5) & (elapsed > 0)) < HANDFUL:
         return None
     gap, drift = np.median([elapsed[good], np.diff(cells.u)[good] / elapsed[good]], axis=1)
-    chain = Chain(float(gap), float(drift))
+    chain = Motion(float(gap), float(drift))
     chain = replace(chain, typical=float(np.median(cells.steps(chain)[good])))
-    ratios, counts = cells.ratios(chain, cells.restlessness(chain), 1), np.ones(len(STEP_SIZES))
+    ratios = cells.ratios(chain, cells.restlessness(chain), 1)
+    counts = np.ones(len(STEP_SIZES))
     for _ in range(30):
         counts = 1 + counts * (ratios @ (weight / (counts @ ratios)))
     return replace(chain, weights=counts / counts.sum())
 
 
-def learn_chains(sheet: Sheet, doubt: Singles, laws: Laws, columns: Any) -> dict[int, Chain]:
+def learn_chains(sheet: Sheet, doubt: Singles, laws: Laws, columns: Any) -> dict[int, Motion]:
     """Fit the chains of some columns, if the rows have subjects."""
     if sheet.facts.visits is None:
         return {}
@@ -133,10 +138,10 @@ AGAIN = 0.03  # the odds that an ordinary value is wrong, if the one before it w
 
 def last_right(R: Floats, odds: Floats, B: Floats) -> Floats:
     """Return g, as states × n. R[k] links each cell to the one k + 1 before it."""
-    g = np.zeros((REACH + 1, len(odds)))
+    g = np.zeros((LOOK_BACK + 1, len(odds)))
     g[0] = 1
-    for _ in range(REACH + 2):  # each carries the news one cell further
-        right = np.sum(g[:REACH] * R[:REACH], axis=0) + g[REACH]
+    for _ in range(LOOK_BACK + 2):  # each carries the news one cell further
+        right = np.sum(g[:LOOK_BACK] * R[:LOOK_BACK], axis=0) + g[LOOK_BACK]
         after = np.vstack([right, odds * g[0], odds * B * g[1], odds * B * (g[2] + g[3])])
         g[:, 1:] = (after / after.sum(axis=0))[:, :-1]
     return g
@@ -149,15 +154,17 @@ def ahead(values: Floats, by: int) -> Floats:
 
 def chain_support(R: Floats, odds: Floats, B: Floats) -> tuple[Floats, Ints]:
     """Return L, and the likeliest states on both sides of a wrong cell; `odds` are the column's."""
-    onward, B_next = np.array([ahead(R[k], k + 1) for k in range(REACH)]), ahead(B, 1)
-    g, h = last_right(R, odds, B), last_right(onward[:, ::-1], odds[::-1], B_next[::-1])[:, ::-1]
-    before = np.sum(g[:REACH] * R[:REACH], axis=0) + g[REACH]
-    after = np.sum(h[:REACH] * onward, axis=0) + h[REACH]
-    across = np.empty(((REACH + 1) ** 2, len(odds)))
-    for k, (a, b) in enumerate(np.ndindex(REACH + 1, REACH + 1)):
-        link = ahead(R[a + b + 1], b + 1) if max(a, b) < REACH else 1
+    onward = np.array([ahead(R[k], k + 1) for k in range(LOOK_BACK)])
+    B_next = ahead(B, 1)
+    g = last_right(R, odds, B)
+    h = last_right(onward[:, ::-1], odds[::-1], B_next[::-1])[:, ::-1]
+    before = np.sum(g[:LOOK_BACK] * R[:LOOK_BACK], axis=0) + g[LOOK_BACK]
+    after = np.sum(h[:LOOK_BACK] * onward, axis=0) + h[LOOK_BACK]
+    across = np.empty(((LOOK_BACK + 1) ** 2, len(odds)))
+    for k, (a, b) in enumerate(np.ndindex(LOOK_BACK + 1, LOOK_BACK + 1)):
+        link = ahead(R[a + b + 1], b + 1) if max(a, b) < LOOK_BACK else 1
         across[k] = g[a] * h[b] * link * (B if a else 1) * (B_next if b else 1)
-    states = np.array(np.divmod(across.argmax(axis=0), REACH + 1))
+    states = np.array(np.divmod(across.argmax(axis=0), LOOK_BACK + 1))
     return before * after / across.sum(axis=0), states
 
 # %% ../../nbs/cells/11_history.ipynb #1b54b5d5
@@ -165,7 +172,7 @@ EXCURSIONS, WIDER = 0.1, 2.5  # their share of the right cells, and their SD ove
 DISAGREEMENT = 0.2  # of its square adds to the variance: each side is then about an SD off (tuned)
 
 
-def predicted(cells: History, chain: Chain, visits: Floats, nearest: Ints) -> Floats:
+def predicted(cells: History, chain: Motion, visits: Floats, nearest: Ints) -> Floats:
     """Return the mean and the variance of the score at some visits, given two cells for each.
 
     `nearest` is 2 × visits. A cell that is out of range, or of another subject, says nothing.
@@ -182,11 +189,11 @@ def predicted(cells: History, chain: Chain, visits: Floats, nearest: Ints) -> Fl
     return np.array([mean, np.minimum(1 / precision + DISAGREEMENT * apart**2, 1)])
 
 
-def follow(cells: History, chain: Chain, odds: Floats) -> Floats:
+def follow(cells: History, chain: Motion, odds: Floats) -> Floats:
     """Return L for each cell, and the mean and the variance of the score that is predicted."""
     again = AGAIN * (np.diff(cells.subject) == 0) / np.maximum(odds[1:], odds[:-1]).clip(1e-6)
     ratio, states = chain_support(cells.links(chain), odds, B := 1 + np.append(0, again))
-    nearest = np.where(states < REACH, np.arange(len(odds)) + (1 + states) * [[-1], [1]], -1)
+    nearest = np.where(states < LOOK_BACK, np.arange(len(odds)) + (1 + states) * [[-1], [1]], -1)
     mean, var = predicted(cells, chain, np.column_stack([cells.subject, cells.time]), nearest)
     brief = support(cells.u, mean, np.minimum(WIDER**2 * var, 1))
     brief /= np.prod([B, ahead(B, 1)] ** states.clip(max=1), axis=0)  # an excursion makes no run
@@ -197,17 +204,20 @@ def recall(model: Any, sheet: Sheet, n_jobs: int | None) -> Prediction | None:
     """Return what its history says of each cell of a sheet, in scores; None without subjects."""
     if sheet.facts.visits is None or not model.chains:
         return None
-    found, (places, first) = np.ones((4, *sheet.z.shape), np.float32), _visited(sheet)
+    found = np.ones((4, *sheet.z.shape), np.float32)
+    places, first = _visited(sheet)
     found[1] = 0
 
     def one(j: int) -> None:
-        cells, chain = History(sheet, places, j, model.laws), model.chains[j]
+        cells = History(sheet, places, j, model.laws)
+        chain = model.chains[j]
         alone = Block(model, sheet, np.array([j]))
         odds = alone.odds_of(alone.wrong, alone.right)[0, cells.places].clip(0, 1e12).astype(float)
         if not len(odds):
             return
         found[:3, j, cells.places] = said = follow(cells, chain, odds)
-        is_gap, right = np.isnan(sheet.z[j, places]), np.append(np.flatnonzero(odds < said[0]), -1)
+        is_gap = np.isnan(sheet.z[j, places])
+        right = np.append(np.flatnonzero(odds < said[0]), -1)
         after = np.searchsorted(right[:-1], np.cumsum(~is_gap)[is_gap])
         visits = sheet.facts.visits[sheet.rows[places[is_gap]]]
         nearest = right[np.array([after - 1, after])]
@@ -222,11 +232,13 @@ def joined(cells: Block, row: Prediction, past: Prediction | None) -> Prediction
     """Return what its row and its history say together of each cell of a block."""
     if past is None:
         return row
-    past, each = past.take(cells.columns), cells.laws.each
+    past = past.take(cells.columns)
+    each = cells.laws.each
     scores = (past.mean + side * np.sqrt(past.var) for side in (-1, 0, 1))
     below, mean, above = (cells.feature(to_value(u, cells.laws, each), u, each) for u in scores)
     var = np.where(past.var < 1, np.square((above - below) / 2).clip(1e-8, 1), 1)
-    own, knows = row.var * row.widen, var < 1
+    own = row.var * row.widen
+    knows = var < 1
     told_twice = support(mean, row.mean, own + var) ** (1 - var)
     both = row.support * past.support.astype(float) / told_twice
     precision = 1 / own + 1 / var - 1

@@ -18,7 +18,7 @@ import pandas as pd
 from grlit.arrays import Bools, Floats
 from grlit.cells.sheet import NO_FACTS, Facts
 from grlit.inputs.layout import BOUND, Layout
-from grlit.inputs.options import as_list, position
+from grlit.inputs.options import Bounds, Column, Columns, as_list, position
 from grlit.inputs.table import Table, listing
 
 # %% ../../nbs/cells/10_knowledge.ipynb #1148d54a
@@ -38,7 +38,7 @@ def no_knowledge(p: int) -> Knowledge:
     return Knowledge(np.tile([-np.inf, np.inf], (p, 1)), np.zeros(p, bool), np.ones(p, bool))
 
 # %% ../../nbs/cells/10_knowledge.ipynb #23874322
-def _read_bound(column: Any, pair: Any) -> tuple[float, float]:
+def _read_bound(column: Column, pair: Any) -> tuple[float, float]:
     """Check one column's bounds; None stands for no bound."""
     ends = as_list(pair)
     if len(ends) == 2:
@@ -77,7 +77,7 @@ def facts_of(table: Table, layout: Layout) -> Facts:
     return Facts(limits, table.notes.visits)
 
 # %% ../../nbs/cells/10_knowledge.ipynb #3a41847f
-def read_knowledge(bounds: Any, trusted: Any, table: Table, layout: Layout) -> Knowledge:
+def read_knowledge(bounds: Bounds, trusted: Columns, table: Table, layout: Layout) -> Knowledge:
     """Check the two options, and lay them out like the columns of `Layout.expand`."""
     known = no_knowledge(len(names := table.names))
     if isinstance(trusted, Mapping):

@@ -7,13 +7,15 @@ __all__ = []
 
 # %% ../../nbs/cells/08_learning.ipynb #5a09f2ca
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc, ndtri
+from sklearn.exceptions import ConvergenceWarning
 
-from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, Places, Singles, blocks
 from grlit.cells.history import learn_chains, runs_of
 from grlit.cells.knowledge import Knowledge, no_knowledge
 from grlit.cells.links import least_gain, link_columns, shortlists, unit_length
@@ -40,6 +42,7 @@ from grlit.cells.sheet import (
     Facts,
     Ranks,
     Sheet,
+    Units,
     capped,
     make_sheet,
     no_gaps,
@@ -50,7 +53,7 @@ from grlit.cells.sheet import (
     survey,
 )
 from grlit.inputs.rows import Rows, plain_rows
-from grlit.runtime.notices import report
+from grlit.runtime.notices import report, user_level
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/cells/08_learning.ipynb #b09a289e
@@ -61,7 +64,8 @@ def fences(z: Singles, trust: Bools, ranks: Ranks) -> tuple[Floats, Floats, Floa
     """Return the lower and the upper fence of sorted columns, and their spread."""
     places = quantile_places(capped(ranks, trust), [SHOULDER, 0.5, 1 - SHOULDER])
     quantiles = pick(z, places).astype(float)
-    rise, reach = np.diff(quantiles), -ndtri(SHOULDER)
+    rise = np.diff(quantiles)
+    reach = -ndtri(SHOULDER)
     spread = np.where(rise.any(axis=1), rise.sum(axis=1) / (2 * reach), 1.0)
     lower, upper = FENCE * np.where(rise > 0, rise / reach, spread[:, None]).T
     return quantiles[:, 1] - lower, quantiles[:, 1] + upper, spread
@@ -91,9 +95,10 @@ def find_codes(x: Floats, z: Singles, seen: Bools, ranks: Ranks) -> Bools:
     j, i = np.nonzero(coded & ~real & real.any(axis=1, keepdims=True))
     while len(j):  # the real values grow outwards, over whatever continues them
         ends = np.column_stack([real.argmax(axis=1), ~real[:, ::-1].argmax(axis=1) + z.shape[1]])
-        (low, high), least, zero = pick(z, ends)[j].T, pick(ranks.ties, ends)[j, 0], ranks.zero[j]
-        apart = stands_apart(z[j, i], low, high, zero, ranks.step[j], spread[j])
-        apart |= (x[j, i] < 0) & (low >= zero) & (ranks.ties[j, i] > SPIKE * least)
+        low, high = pick(z, ends)[j].T
+        least = pick(ranks.ties, ends)[j, 0]
+        apart = stands_apart(z[j, i], low, high, ranks.zero[j], ranks.step[j], spread[j])
+        apart |= (x[j, i] < 0) & (low >= ranks.zero[j]) & (ranks.ties[j, i] > SPIKE * least)
         if apart.all():
             break
         real[j[~apart], i[~apart]] = True
@@ -105,7 +110,8 @@ def find_codes(x: Floats, z: Singles, seen: Bools, ranks: Ranks) -> Bools:
 # %% ../../nbs/cells/08_learning.ipynb #1db4dcb1
 def find_islands(z: Singles, far: Bools, trusted: Bools, spread: Floats) -> Bools:
     """Mark the far cells of sorted columns that lie closer to each other than to the rest."""
-    found, distinct = np.zeros_like(far), np.diff(z, prepend=np.float32(np.inf)) != 0
+    found = np.zeros_like(far)
+    distinct = np.diff(z, prepend=np.float32(np.inf)) != 0
     for outward in (z, -z):
         away = outward - np.where(trusted, outward, -1e10).max(axis=1, keepdims=True)
         beyond = far & distinct & (away > 0)
@@ -118,7 +124,8 @@ def find_islands(z: Singles, far: Bools, trusted: Bools, spread: Floats) -> Bool
 # %% ../../nbs/cells/08_learning.ipynb #30940c4b
 def rank_scores(ranked: Bools, ranks: Ranks) -> Singles:
     """Return the normal score of each marked place's middle rank among those, and else 0."""
-    n, passed = ranked.shape[1], running_sum(ranked)
+    n = ranked.shape[1]
+    passed = running_sum(ranked)
     twice = pick(passed, ranks.first) + pick(passed, ranks.first + ranks.ties) + 1
     table = ndtri(np.linspace(0, 1, 2 * n + 3)[1:-1]).astype(np.float32)  # at each half rank
     halves = np.rint(twice * ((n + 1) / (passed[:, -1:] + 1))).astype(int)
@@ -131,13 +138,15 @@ def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, 
     doubted, codes, islands = np.empty((3, *scores.shape), bool)
     for part in blocks(*scores.shape):
         own = ranks.take(part)
-        x, z = own.sorted(sheet.X[sheet.rows, part].T), no_gaps(own.sorted(sheet.z[part]))
+        x = own.sorted(sheet.X[sheet.rows, part].T)
+        z = no_gaps(own.sorted(sheet.z[part]))
         ranked = own.seen & ~own.sorted(wrong[part])
         coded = find_codes(x, z, ranked, own)
         lower, upper, spread = fences(z, usable := ranked & ~coded, own)
         far = usable & ~is_common(own) & ((z < lower[:, None]) | (z > upper[:, None]))
         ranked[coded] = ~is_among(x[coded], CODES)  # no row can explain a 999
-        doubted[part], codes[part] = own.unsorted(far | ~usable), own.unsorted(coded)
+        doubted[part] = own.unsorted(far | ~usable)
+        codes[part] = own.unsorted(coded)
         islands[part] = own.unsorted(find_islands(z, far, usable & ~far, spread))
         scores[part] = own.unsorted(rank_scores(ranked, own))
     ranked = scores != 0
@@ -149,10 +158,14 @@ def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, 
 VOUCHED = 3.0  # a far value is trusted if its rows make its ranks this many times as likely
 
 
-def vouched(doubted: Bools, scores: Singles, ranks: Ranks, inputs: Any, tables: Singles) -> Any:
+def vouched(
+    doubted: Bools, scores: Singles, ranks: Ranks, inputs: Places, tables: Singles
+) -> tuple[Places, Places]:
     """Return the columns and rows of the doubted cells whose ranks their rows predict."""
-    n, (j, place) = doubted.shape[1], np.nonzero(ranks.sorted(doubted) & ranks.seen)
-    i, var = ranks.order[j, place], tables[j, 0, 0]
+    n = doubted.shape[1]
+    j, place = np.nonzero(ranks.sorted(doubted) & ranks.seen)
+    i = ranks.order[j, place]
+    var = tables[j, 0, 0]
     residual = scores[j, i] - np.vecdot(tables[j, 0, 1:], scores[inputs[j], i[:, None]])
     gain = (n * (scores[j, i] ** 2 - residual**2 / var) - np.log(var)) / 2  # their length is 1
     value = np.unique(j * n + ranks.first[j, place], return_inverse=True)[1]  # equal cells pool it
@@ -170,7 +183,8 @@ def own_codes(sheet: Sheet, ranks: Ranks) -> list[tuple[int, float]]:
     starts = ranks.seen & (ranks.first == np.arange(ranks.first.shape[1]))
     spikes = starts & is_common(ranks) & (ranks.ties <= SHOULDER * ranks.sizes[:, None])
     j, place = np.nonzero(spikes & (starts.sum(axis=1, keepdims=True) > LEVELS))
-    z, x = sheet.z[j, ranks.order[j, place]], sheet.typed(j, ranks.order[j, place])
+    z = sheet.z[j, ranks.order[j, place]]
+    x = sheet.typed(j, ranks.order[j, place])
     nearer = np.where(z > 0, place - 1, place + ranks.ties[j, place]).clip(0, ranks.sizes[j] - 1)
     lone = np.abs(z) > LONE * np.abs(sheet.z[j, ranks.order[j, nearer]]).clip(1)
     beyond = np.where(z > 0, ranks.sizes[j] - place - ranks.ties[j, place], place)
@@ -185,7 +199,9 @@ def find_swaps(z: Singles, origin: Floats, unit: Floats) -> dict[tuple[int, int]
     """Return the pairs of columns that are partners, and the rows in which they look swapped."""
     if len(z) > MOST_COLUMNS:
         return {}
-    (p, n), high, low = z.shape, z > SURPRISE, z < -SURPRISE
+    p, n = z.shape
+    high = z > SURPRISE
+    low = z < -SURPRISE
     found: dict[tuple[int, int], Bools] = {}
     together = (high.astype("f4") @ low.T.astype("f4")) * (origin[:, None] < origin)
     chance = np.outer(high.mean(axis=1), low.mean(axis=1))
@@ -229,7 +245,7 @@ def fit_links(
     var: Singles,
     laws: Laws,
     curves: CurveLinks,
-    short: Any,
+    short: Places,
     n_jobs: int | None,
 ) -> tuple[Links, Singles]:
     """Regress each column on its neighbours; also return the variance of its score's residual."""
@@ -274,7 +290,12 @@ class Learner:
     has_island: Any  # for each column
 
     def __init__(
-        self, X: Floats, rows: Rows, known: Knowledge, n_jobs: int | None = None, units: Any = None
+        self,
+        X: Floats,
+        rows: Rows,
+        known: Knowledge,
+        n_jobs: int | None = None,
+        units: Units | None = None,
     ) -> None:
         self.ranks, origin, unit = survey(X, rows.index, units)
         self.places = with_repeats(rows.counts, self.ranks)
@@ -282,14 +303,20 @@ class Learner:
             self.ranks, origin, unit = survey(X, rows.index[self.places], units)
         self.sample = make_sheet(X, rows.index[self.places], origin, unit, known.facts)
         self.sheet, self.n_jobs = self.sample.take(slice(len(rows.index))), n_jobs  # each row once
-        self.kinds, self.known, self.units = Kinds(tuple(KINDS)), known, (origin, unit)
-        self.steps, self.steps_left = 0, STEPS
+        self.kinds = Kinds(tuple(KINDS))
+        self.known = known
+        self.units = (origin, unit)
+        self.steps = 0
+        self.steps_left = STEPS
         self._start()
 
     def _start(self) -> None:
         """Choose the cells to doubt at first, the shortlists and the curves."""
-        z, ranks, known = self.sample.z, self.ranks, self.known
-        (p, n), (lower, upper) = z.shape, standardise(known.bounds.T, *self.units).astype("f4")
+        z = self.sample.z
+        ranks = self.ranks
+        known = self.known
+        p, n = z.shape
+        lower, upper = standardise(known.bounds.T, *self.units).astype("f4")
         outside = (z < lower[:, None]) | (z > upper[:, None])
         doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
         short = shortlists(scores, known.helpers, math.sqrt(LISTED * least_gain(n, p)), self.n_jobs)
@@ -312,7 +339,8 @@ class Learner:
             doubted[[[j], [k]], rows] = codes[[[j], [k]], rows] = True
         doubted[known.trusted] = np.isnan(z[known.trusted])
         doubted &= ~settled
-        self.apart, self.has_island = (codes | islands) & doubted, (islands & doubted).any(axis=1)
+        self.apart = (codes | islands) & doubted
+        self.has_island = (islands & doubted).any(axis=1)
         self.curves = find_curves(z, doubted, scores, ranks, known.helpers)
         self.short = self.curves.listed(short)
         self.judged: dict[str, Any] = {
@@ -328,19 +356,23 @@ class Learner:
 
     def wrong_shares(self) -> Floats:
         """Return the expected share of wrong cells in each column, not counting its gaps."""
-        proba, sizes = self.judged["proba"], self.ranks.sizes
+        proba = self.judged["proba"]
+        sizes = self.ranks.sizes
         return (proba.sum(axis=1, dtype=float) - (proba.shape[1] - sizes)) / np.maximum(sizes, 1)
 
     def _maximise(self, evidence: Singles | None) -> CellModel:
         """Take the M step."""
-        z, (q, density, guess) = self.sample.z, map(self.judged.pop, M_STEP_READS)
+        z = self.sample.z
+        q, density, guess = map(self.judged.pop, M_STEP_READS)
         self.judged = {}
         vars(self).pop("model", None)  # a wide table has no room for two
         if evidence is not None:
-            q, density = q * evidence / (1 - q + q * evidence), density * evidence
+            q = q * evidence / (1 - q + q * evidence)
+            density = density * evidence
         if evidence is not None or self.known.facts.visits is not None:
             self.apart &= q > 0.5  # y or a history can vouch for an island, as a row can
-        q, density = np.where(self.apart, 1, q), np.where(self.apart, SURE, density)
+        q = np.where(self.apart, 1, q)
+        density = np.where(self.apart, SURE, density)
         laws = fit_laws(z, q, density, self.ranks, self.n_jobs)
         links, self.var = fit_links(
             z, q, guess, self.var, laws, self.curves, self.short, self.n_jobs
@@ -359,26 +391,44 @@ class Learner:
 
         `evidence` is y's likelihood ratio on each cell, for a wrong against a right one.
         """
-        sizes, every = self.ranks.sizes, np.arange(len(self.var))
+        sizes = self.ranks.sizes
+        every = np.arange(len(self.var))
         if evidence is not None and len(self.places) > evidence.shape[1]:
             evidence = evidence[:, self.places]
         while self.steps_left > leave:
-            self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
+            self.steps = self.steps + 1
+            self.steps_left = self.steps_left - 1
             report(f"learning, step {self.steps}")
             self.model = self._maximise(evidence)
             wanted = {*M_STEP_READS, "counts"} if self.steps_left else set(FINDINGS)
             wanted |= set(MOMENTS if self.steps_left == leave else ())
             self.judged = self.model.run(self.sample, every, wanted, self.n_jobs, evidence)
-            counts, shares = self.judged.pop("counts"), self.wrong_shares()
+            counts = self.judged.pop("counts")
+            shares = self.wrong_shares()
             if self.steps_left:
                 doubted = sizes - np.count_nonzero(self.judged["proba"] == 0, axis=1)
                 self.odds = column_odds(counts, doubted, self.has_island, self.kinds).astype("f4")
             else:
                 self.model = replace(self.model, usual=shares, steps=self.steps)
             del counts
-            last, self.rate = self.rate, shares[self.varied].mean()
+            last = self.rate
+            self.rate = shares[self.varied].mean()
             moving = abs(self.rate - last) > STEADY * (self.rate + FIRST_RATES[0])
-            self.steps_left += int(moving and self.steps_left == 1 and self.steps + 1 < STEP_LIMIT)
+            if moving and self.steps_left == 1:
+                self._repeat_step(float(last))
+
+    def _repeat_step(self, last: float) -> None:
+        """Allow one more step, or at the limit say that the rate of wrong cells still moves."""
+        if self.steps + 1 < STEP_LIMIT:
+            self.steps_left += 1
+            return
+        warnings.warn(
+            f"The model of cells had not settled after {self.steps} steps: the last one moved the "
+            f"share of wrong cells from {last:.1%} to {self.rate:.1%}. The probabilities of the "
+            "cells are only rough, so check the listed ones before you rely on their repairs.",
+            ConvergenceWarning,
+            stacklevel=user_level(),
+        )
 
     @property
     def cells(self) -> Cells:
@@ -388,7 +438,8 @@ class Learner:
 # %% ../../nbs/cells/08_learning.ipynb #a8420d13
 def learning_rows(X: Floats, rows: Rows, facts: Facts, n_jobs: int | None) -> Ints:
     """Choose places among the rows that count: a sample, the extremes and the settled cells."""
-    counted, size = np.flatnonzero(rows.counts), max(SAMPLE, 20 * X.shape[1])
+    counted = np.flatnonzero(rows.counts)
+    size = max(SAMPLE, 20 * X.shape[1])
     if len(index := rows.index[counted]) <= size:
         return counted
 
@@ -411,7 +462,7 @@ def learning_rows(X: Floats, rows: Rows, facts: Facts, n_jobs: int | None) -> In
 
 # %% ../../nbs/cells/08_learning.ipynb #7ea7056b
 def learn_cells(
-    X: Floats, known: Knowledge | None = None, n_jobs: int | None = None, units: Any = None
+    X: Floats, known: Knowledge | None = None, n_jobs: int | None = None, units: Units | None = None
 ) -> tuple[CellModel, Cells]:
     """Learn the model of a table that has no response, and judge its cells."""
     rows = replace(plain_rows(np.zeros(len(X))), counts=np.where(np.isnan(X).all(axis=1), 0.0, 1.0))

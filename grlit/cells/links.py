@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from grlit.arrays import Bools, Floats, Ints, Singles, blocks
+from grlit.arrays import Bools, Floats, Ints, Places, Singles, blocks
 from grlit.cells.sheet import pick
 from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/cells/03_links.ipynb #5bada73c
-def unit_length(rows: Singles, hidden: Any = 0.0) -> tuple[Singles, Singles]:
+def unit_length(rows: Singles, hidden: Floats | float = 0.0) -> tuple[Singles, Singles]:
     """Centre and scale rows in place, and return the mean and SD; `hidden` adds to the variance."""
     centre = rows.mean(axis=1)
     rows -= centre[:, None]
@@ -41,10 +41,13 @@ def choose_neighbours(plain: Singles, among: Singles, most: int, gain: float, ri
 
     `plain` holds each column's correlations with its candidates, and `among` those among them.
     """
-    each, picks = np.arange(len(plain)), np.full((len(plain), most), -1)
+    each = np.arange(len(plain))
+    picks = np.full((len(plain), most), -1)
     # What the picks leave of each candidate's covariance with the column, and of its variance.
-    partial, left = plain.copy(), np.where(plain == 0, 0, np.float32(1 + ridge))
-    var, factor = np.full(len(plain), 1 + ridge), np.zeros((len(plain), most, plain.shape[1]), "f4")
+    partial = plain.copy()
+    left = np.where(plain == 0, 0, np.float32(1 + ridge))
+    var = np.full(len(plain), 1 + ridge)
+    factor = np.zeros((len(plain), most, plain.shape[1]), "f4")
     for size in range(most):
         gains = (left > ridge / 2) * partial**2 / np.maximum(left, ridge / 2)
         best = gains.argmax(axis=1)
@@ -56,7 +59,9 @@ def choose_neighbours(plain: Singles, among: Singles, most: int, gain: float, ri
         earlier = (factor[each, :size, best][:, None] @ factor[:, :size])[:, 0]
         factor[:, size] = row = (among[each, best] - earlier) * scale[:, None]
         step = partial[each, best] * scale
-        partial, left, var = partial - row * step[:, None], left - row**2, var - step**2
+        partial = partial - row * step[:, None]
+        left = left - row**2
+        var = var - step**2
         left[each, best] *= ~useful
     return picks[:, : (picks >= 0).any(axis=0).sum()]
 
@@ -75,14 +80,19 @@ def regress(cross: Floats, among: Floats, used: Bools, ridge: float) -> Floats:
     return regression_tables(1 + ridge - np.vecdot(slopes, cross), slopes, inverse)
 
 # %% ../../nbs/cells/03_links.ipynb #dfea3e88
-def link_columns(features: Singles, short: Any, n_jobs: int | None = None) -> tuple[Any, Singles]:
+def link_columns(
+    features: Singles, short: Places, n_jobs: int | None = None
+) -> tuple[Places, Singles]:
     """Regress each column on the best few of its shortlist; return those, and the tables.
 
     The first rows of `features` are the columns. All are centred, and at most of unit length.
     """
-    (p, width), n = short.shape, features.shape[1]
-    most, ridge = min(NEIGHBOURS, n // ROWS_EACH), RIDGE + 0.5 / n
-    inputs, tables = np.full((p, most), -1, np.int32), np.zeros((p, most + 1, most + 1), np.float32)
+    p, width = short.shape
+    n = features.shape[1]
+    most = min(NEIGHBOURS, n // ROWS_EACH)
+    ridge = RIDGE + 0.5 / n
+    inputs = np.full((p, most), -1, np.int32)
+    tables = np.zeros((p, most + 1, most + 1), np.float32)
     tables[:, 0, 0] = 1 + ridge
     whole = features @ features.T if len(features) ** 2 <= 4 * features.size else None
 
@@ -93,7 +103,8 @@ def link_columns(features: Singles, short: Any, n_jobs: int | None = None) -> tu
             gram = (rows := features[listed]) @ rows.mT
         else:
             gram = whole.take(listed[:, :, None] * len(whole) + listed[:, None])
-        plain, among = gram[:, 0, 1:] * (short[own] >= 0), gram[:, 1:, 1:]
+        plain = gram[:, 0, 1:] * (short[own] >= 0)
+        among = gram[:, 1:, 1:]
         picks = choose_neighbours(plain, among, most, least_gain(n, p), ridge)
         size = picks.shape[1]
         among = among[np.arange(len(own))[:, None, None], picks[:, :, None], picks[:, None]]
@@ -121,11 +132,12 @@ def line_up(columns: Singles, rng: np.random.Generator) -> Ints:
     keys = np.empty((3, len(columns)), np.float32)
     for part in blocks(len(columns), count):
         sizes = np.abs(columns[part] @ directions)
-        keys[0, part], keys[1:, part] = sizes[0, :, 0], sizes.argmax(axis=2)
+        keys[0, part] = sizes[0, :, 0]
+        keys[1:, part] = sizes.argmax(axis=2)
     return np.lexsort(keys)
 
 # %% ../../nbs/cells/03_links.ipynb #c834f729
-def strongest(columns: Singles, own: Ints, others: Ints) -> tuple[Any, Singles]:
+def strongest(columns: Singles, own: Ints, others: Ints) -> tuple[Places, Singles]:
     """Return the `others` that correlate most with each of `own`, in order, and how much."""
     sizes = np.full((len(own), max(len(others), SHORTLIST + 1)), -1, np.float32)
     sizes[:, : len(others)] = np.where(
@@ -135,17 +147,18 @@ def strongest(columns: Singles, own: Ints, others: Ints) -> tuple[Any, Singles]:
     return np.append(others, -1)[best.clip(0, len(others))], pick(sizes, best)
 
 # %% ../../nbs/cells/03_links.ipynb #a5ea7963
-def merged(places: Any, sizes: Any, least: float) -> Any:
+def merged(places: Any, sizes: Any, least: float) -> Places:
     """Return the best `SHORTLIST` different places of each row, in order, padded with -1."""
     places, sizes = places.reshape(len(places), -1), sizes.reshape(len(places), -1)
     order = np.argsort(places, axis=1)
-    places, sizes = pick(places, order), pick(sizes, order)
+    places = pick(places, order)
+    sizes = pick(sizes, order)
     sizes[:, 1:][places[:, 1:] == places[:, :-1]] = -1
     order = np.argsort(-sizes, axis=1, kind="stable")[:, :SHORTLIST]
     return np.where(pick(sizes, order) > least, pick(places, order), -1)
 
 # %% ../../nbs/cells/03_links.ipynb #031d52b6
-def with_borrowed(short: Any) -> Any:
+def with_borrowed(short: Places) -> Places:
     """Add to each list the first few of its best column's list."""
     whole = np.arange(len(short))
     borrowed = np.where(short[:, :1] < 0, -1, short[short[:, 0], :BORROWED])
@@ -155,12 +168,13 @@ def with_borrowed(short: Any) -> Any:
     return short[:, : max((short >= 0).any(axis=0).sum(), 1)]
 
 # %% ../../nbs/cells/03_links.ipynb #53b61499
-def shortlists(columns: Singles, helpers: Bools, least: float, n_jobs: int | None) -> Any:
+def shortlists(columns: Singles, helpers: Bools, least: float, n_jobs: int | None) -> Places:
     """Return the helpers that correlate most with each unit column, padded with -1.
 
     No correlation up to `least` is listed, unless it is borrowed.
     """
-    p, whole = len(columns), np.arange(len(columns))
+    p = len(columns)
+    whole = np.arange(len(columns))
     if p <= ALL_PAIRS:
         rounds = [[(whole[part], whole) for part in blocks(p, 1, 2 * GROUP)]]
     else:

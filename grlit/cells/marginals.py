@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtr, ndtri, softmax
 
-from grlit.arrays import Bools, Floats, Ints, Singles, blocks
+from grlit.arrays import Bools, Floats, Ints, Places, Singles, blocks
 from grlit.cells.sheet import (
     BLOCK,
     LARGEST_TIE,
@@ -61,7 +61,7 @@ class Laws(ByColumn):
         return self.knots[:, MIDDLE]
 
     @property
-    def each(self) -> Any:
+    def each(self) -> Places:
         """The index j that gives each row of a p × n array its own column's law."""
         return np.arange(len(self.knots))[:, None]
 
@@ -78,8 +78,11 @@ def normal_density(u: Any) -> Any:
 
 def plain_score(z: Floats, laws: Laws, j: int) -> Floats:
     """Return the normal scores g(z) of some values of column j."""
-    knots, (b0, b1), (c0, c1) = laws.knots[j], laws.slope[j], laws.growth[j]
-    below, above = np.maximum(knots[0] - z, 0), np.maximum(z - knots[-1], 0)
+    knots = laws.knots[j]
+    b0, b1 = laws.slope[j]
+    c0, c1 = laws.growth[j]
+    below = np.maximum(knots[0] - z, 0)
+    above = np.maximum(z - knots[-1], 0)
     tails = np.log1p(c1 * above / b1) / c1 - np.log1p(c0 * below / b0) / c0
     return (np.interp(z, knots, laws.scores[j]) + tails).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
@@ -100,13 +103,15 @@ def _follow_map(
             passed = 0
             for knot in range(KNOTS):
                 passed += x[a, i] >= xs[j, knot]
-            k, side = max(passed - 1, 0), passed // KNOTS
+            k = max(passed - 1, 0)
+            side = passed // KNOTS
             d = x[a, i] - xs[j, k]
             if 0 < passed < KNOTS:
                 derivative[a, i] = (ys[j, k + 1] - ys[j, k]) / max(xs[j, k + 1] - xs[j, k], 1e-12)
                 y[a, i] = ys[j, k] + d * derivative[a, i]
                 continue
-            b, c = slope[j, side], growth[j, side]
+            b = slope[j, side]
+            c = growth[j, side]
             if forward:
                 derivative[a, i] = 1 / (b + c * abs(d))
                 beyond = math.log((b + c * abs(d)) / b) / c
@@ -115,7 +120,7 @@ def _follow_map(
             y[a, i] = ys[j, k] + math.copysign(beyond, d)
 
 # %% ../../nbs/cells/02_marginals.ipynb #dac27fe6
-def _map(x: Any, laws: Laws, j: Any, forward: bool) -> tuple[Singles, Singles]:
+def _map(x: Any, laws: Laws, j: Places, forward: bool) -> tuple[Singles, Singles]:
     """Run the kernel on a vector with a j for each value, or a matrix with one for each row."""
     rows = np.array(x if x.ndim == 2 else x[:, None], np.float32, order="C")
     ends = (laws.knots, laws.scores) if forward else (laws.scores, laws.knots)
@@ -125,20 +130,21 @@ def _map(x: Any, laws: Laws, j: Any, forward: bool) -> tuple[Singles, Singles]:
     return out[0].reshape(x.shape), out[1].reshape(x.shape)
 
 # %% ../../nbs/cells/02_marginals.ipynb #f08e6e9c
-def to_score(z: Any, laws: Laws, j: Any) -> tuple[Singles, Singles]:
+def to_score(z: Any, laws: Laws, j: Places) -> tuple[Singles, Singles]:
     """Return the normal score u = g(z) of some values of the columns j, and g′(z)."""
     u, derivative = _map(z, laws, j, forward=True)
     return u.clip(-LARGEST_SCORE, LARGEST_SCORE, out=u), derivative
 
 
-def to_value(u: Any, laws: Laws, j: Any) -> Singles:
+def to_value(u: Any, laws: Laws, j: Places) -> Singles:
     """Undo `to_score`."""
     return _map(u.clip(-LARGEST_SCORE, LARGEST_SCORE), laws, j, forward=False)[0]
 
 # %% ../../nbs/cells/02_marginals.ipynb #aa98eae3
-def right_density(z: Any, laws: Laws, j: Any) -> tuple[Singles, Singles]:
+def right_density(z: Any, laws: Laws, j: Places) -> tuple[Singles, Singles]:
     """Return the density f(z) of a right cell given its column alone, and its score."""
-    (u, derivative), spread = to_score(z, laws, j), laws.spread[j]
+    u, derivative = to_score(z, laws, j)
+    spread = laws.spread[j]
     lower, upper = EXCEPTIONS * laws.growth.T**2 / laws.spread
     d = (z - laws.centre[j]) / spread
     exceptions = (lower[j] * (d <= 0) + upper[j] * (d > 0)) / (2 + np.abs(d)) ** 2
@@ -150,7 +156,8 @@ def right_density(z: Any, laws: Laws, j: Any) -> tuple[Singles, Singles]:
 # %% ../../nbs/cells/02_marginals.ipynb #9e1ef9cf
 def is_level(z: Singles, laws: Laws) -> Bools:
     """Mark the cells of a p × n array that hold one of their column's few values."""
-    marked, few = np.zeros(z.shape, bool), np.flatnonzero(~np.isnan(laws.levels[:, 0]))
+    marked = np.zeros(z.shape, bool)
+    few = np.flatnonzero(~np.isnan(laws.levels[:, 0]))
     if len(few):
         marked[few] = (z[few] == laws.levels[few].T[:, :, None]).any(axis=0)
     return marked
@@ -182,7 +189,8 @@ def outer_score(n: int) -> float:
 def place_knots(z: Singles, trust: Singles, ranks: Ranks) -> tuple[Singles, Singles]:
     """Return the knots of sorted columns, and the normal score of each one's middle rank."""
     grid = np.linspace(-1, 1, KNOTS) * outer_score(z.shape[1])
-    places, passed = quantile_places(capped(ranks, trust), ndtr(grid)), running_sum(trust)
+    places = quantile_places(capped(ranks, trust), ndtr(grid))
+    passed = running_sum(trust)
     first = pick(ranks.first, places)
     middle = (pick(passed, first) + pick(passed, first + pick(ranks.ties, places))) / 2
     return pick(z, places), ndtri((middle + 0.1) / (passed[:, -1:] + 0.2)).astype(np.float32)
@@ -190,7 +198,8 @@ def place_knots(z: Singles, trust: Singles, ranks: Ranks) -> tuple[Singles, Sing
 # %% ../../nbs/cells/02_marginals.ipynb #92c99668
 def expected_tails(knots: Singles, scores: Singles, spread: Singles) -> tuple[Singles, Singles]:
     """Return b, and c times the outer score, of the lognormal through three of the knots."""
-    rise, run = np.diff(knots[:, ::MIDDLE]), np.diff(scores[:, ::MIDDLE])
+    rise = np.diff(knots[:, ::MIDDLE])
+    run = np.diff(scores[:, ::MIDDLE])
     slope = np.where(rise > 0, rise / np.maximum(run, 1e-6), spread[:, None]).clip(1e-12)
     skew = np.log(slope / slope[:, ::-1]).clip(-3, 3) + 1e-9  # towards each side
     return slope * skew / -np.expm1(-skew), skew.clip(0)
@@ -211,7 +220,8 @@ def trusted_values(z: Singles, trust: Singles) -> tuple[Singles, Singles, Single
 def rough_laws(z: Singles, trust: Singles, ranks: Ranks) -> Laws:
     """Return the laws of sorted columns, with the tails that their knots let one expect."""
     knots, scores = place_knots(z, trust, ranks)
-    rise, run = knots[:, -1] - knots[:, 0], np.maximum(scores[:, -1] - scores[:, 0], 1e-6)
+    rise = knots[:, -1] - knots[:, 0]
+    run = np.maximum(scores[:, -1] - scores[:, 0], 1e-6)
     spread = np.where(rise > 0, np.maximum(rise / run, LEAST_SPREAD), 1)
     slope, skew = expected_tails(knots, scores, spread)
     zeros = (z == ranks.zero[:, None]) & ranks.seen
@@ -234,7 +244,8 @@ def tail_likelihoods(z: Singles, wrong_density: Singles, laws: Laws) -> Singles:
     j, side, i = np.unravel_index(np.flatnonzero(outward > 0), outward.shape)
     loglik = np.zeros((len(STRETCHES), len(GROWTHS), 2 * len(z)), np.float32)
     if len(j):
-        b, c = laws.slope[j, side] * np.exp(STRETCHES)[:, None, None], GROWTHS[:, None]
+        b = laws.slope[j, side] * np.exp(STRETCHES)[:, None, None]
+        c = GROWTHS[:, None]
         stretch = 1 + c * (outward[j, side, i] / b)
         u = np.where(side, laws.scores[j, -1], -laws.scores[j, 0]) + np.log(stretch) / c
         cells = np.log(
@@ -249,7 +260,8 @@ def tail_likelihoods(z: Singles, wrong_density: Singles, laws: Laws) -> Singles:
 # %% ../../nbs/cells/02_marginals.ipynb #311d60db
 def settle_tails(laws: Laws, likelihood: Singles) -> None:
     """Set b and c to their posterior means, under a prior whose shift the whole table chooses."""
-    plain, weighted = likelihood.sum(axis=0), np.tensordot(STRETCHES, likelihood, 1)
+    plain = likelihood.sum(axis=0)
+    weighted = np.tensordot(STRETCHES, likelihood, 1)
     gaps = GROWTHS[:, None, None] - (laws.growth + SHIFTS[:, None, None, None])
     priors = normal_density((gaps / GROWTH_SD).clip(-6, 6)) * np.gradient(GROWTHS)[:, None, None]
     priors /= priors.sum(axis=1, keepdims=True)  # shift × c × column × side
@@ -269,7 +281,8 @@ FREEDOM = 6.0  # the log likelihood that the knots and tails gain by luck over a
 
 def normal_fit(z: Singles, trust: Singles, wrong_density: Singles, laws: Laws) -> Floats:
     """Return each column's mean and SD, and how much likelier that normal law is, as a log."""
-    seen, z = ~np.isnan(z), no_gaps(z)
+    seen = ~np.isnan(z)
+    z = no_gaps(z)
     weight = trust / (trust.sum(axis=1, keepdims=True) + 1e-30)
     mean = np.vecdot(weight, z)[:, None]
     sd = np.sqrt(np.vecdot(weight, (z - mean) ** 2) + 1e-12)[:, None]
@@ -282,7 +295,8 @@ def normal_fit(z: Singles, trust: Singles, wrong_density: Singles, laws: Laws) -
 # %% ../../nbs/cells/02_marginals.ipynb #ba63ccaa
 def probably_normal(evidence: Floats) -> Bools:
     """Mark the columns that are probably normal, learning from the table how many are."""
-    proba, candidates = expit(evidence), np.isfinite(evidence).sum()
+    proba = expit(evidence)
+    candidates = np.isfinite(evidence).sum()
     for _ in range(10):
         normal = proba.sum()
         proba = expit(evidence + np.log((normal + 1) / (candidates - normal + 1)))
@@ -292,8 +306,10 @@ def probably_normal(evidence: Floats) -> Bools:
 def straighten(laws: Laws, mean: Floats, sd: Floats, normal: Bools) -> None:
     """Give some columns a normal law."""
     grid = np.linspace(-1, 1, KNOTS)
-    laws.knots[normal], laws.scores[normal] = (mean + sd * grid[:, None]).T[normal], grid
-    laws.slope[normal], laws.spread[normal] = sd[normal, None], sd[normal]
+    laws.knots[normal] = (mean + sd * grid[:, None]).T[normal]
+    laws.scores[normal] = grid
+    laws.slope[normal] = sd[normal, None]
+    laws.spread[normal] = sd[normal]
     laws.growth[normal] = GROWTHS[0]
 
 # %% ../../nbs/cells/02_marginals.ipynb #cb6f1952
@@ -309,7 +325,8 @@ def fit_laws(
 
     def rough(part: slice) -> tuple[Laws, Singles]:
         own = ranks.take(part)
-        ordered, trust = no_gaps(own.sorted(z[part])), 1 - own.sorted(doubt[part])
+        ordered = no_gaps(own.sorted(z[part]))
+        trust = 1 - own.sorted(doubt[part])
         laws = rough_laws(ordered, trust, own)
         return laws, tail_likelihoods(z[part], wrong_density[part], laws)
 

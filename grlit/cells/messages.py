@@ -31,8 +31,10 @@ def support(v: Any, mean: Any, var: Any) -> Any:
 # %% ../../nbs/cells/04_messages.ipynb #91fc9698
 def predict_from(table: Floats, given: Floats, kept: Bools) -> tuple[float, float, float]:
     """Return m, s² and the widening w for one cell, from its neighbours that are `kept`."""
-    slopes, among = table[0, 1:], np.linalg.inv(-table[1:, 1:])
-    cross, inverse = (among @ slopes)[kept], np.linalg.inv(among[np.ix_(kept, kept)])
+    slopes = table[0, 1:]
+    among = np.linalg.inv(-table[1:, 1:])
+    cross = (among @ slopes)[kept]
+    inverse = np.linalg.inv(among[np.ix_(kept, kept)])
     var = table[0, 0] + slopes @ among @ slopes - cross @ inverse @ cross
     distance = given[kept] @ inverse @ given[kept]
     return cross @ inverse @ given[kept], var, (ROW_FREEDOM + distance) / (ROW_FREEDOM + kept.sum())
@@ -107,10 +109,16 @@ def sweep(table: Floats, size: int, j: int) -> None:
 @lean_kernel
 def _find_likeliest(table: Singles, size: int, n: int, near: Floats, own: Floats) -> None:
     """Write to `near` the first row of A, its diagonal and the pulls, for n rows of one column."""
-    given, doubt, cross, pivot, pull = near[0], near[1], near[2], near[3], near[4]
+    given = near[0]
+    doubt = near[1]
+    cross = near[2]
+    pivot = near[3]
+    pull = near[4]
     for s in range(size):  # in most rows no neighbour is doubted, and A is the table itself
         for i in range(n):
-            cross[s, i], pivot[s, i], pull[s, i] = table[0, s], table[s, s], 0.0
+            cross[s, i] = table[0, s]
+            pivot[s, i] = table[s, s]
+            pull[s, i] = 0.0
         for t in range(1, size):
             for i in range(n):
                 pull[s, i] += table[s, t] * given[t, i]
@@ -130,7 +138,9 @@ def _find_likeliest(table: Singles, size: int, n: int, near: Floats, own: Floats
             total = -given[s, i] if s and doubt[s, i] > 0.5 else 0.0
             for t in range(1, size):
                 total += 0.0 if doubt[t, i] > 0.5 else own[s, t] * given[t, i]
-            cross[s, i], pivot[s, i], pull[s, i] = own[0, s], own[s, s], total
+            cross[s, i] = own[0, s]
+            pivot[s, i] = own[s, s]
+            pull[s, i] = total
 
 # %% ../../nbs/cells/04_messages.ipynb #1a6299cb
 @lean_kernel
@@ -138,26 +148,41 @@ def _over_states(
     v: Singles, least: float, size: int, nu: float, near: Floats, sums: Floats
 ) -> None:
     """Write each state's support to `near`, and the fields of a `Prediction` to `sums`."""
-    given, doubt, supports = near[0], near[1], near[5]
-    cross, pivot, pull = near[2], near[3], near[4]
-    average, mean, square, widen = sums[0], sums[1], sums[2], sums[3]
-    distance, count, weights, n = sums[4], sums[5], sums[6], len(v)
+    given = near[0]
+    doubt = near[1]
+    supports = near[5]
+    cross = near[2]
+    pivot = near[3]
+    pull = near[4]
+    average = sums[0]
+    mean = sums[1]
+    square = sums[2]
+    widen = sums[3]
+    distance = sums[4]
+    count = sums[5]
+    weights = sums[6]
+    n = len(v)
     for i in range(n):
-        distance[i], count[i], weights[i] = 0.0, nu, 1.0
+        distance[i] = 0.0
+        count[i] = nu
+        weights[i] = 1.0
     for s in range(1, size):
         for i in range(n):
             kept = 1.0 if doubt[s, i] <= 0.5 else 0.0
             distance[i] -= kept * pull[s, i] * given[s, i]
             count[i] += kept
     for i in range(n):
-        mean[i], square[i] = pull[0, i], max(pivot[0, i], least)
+        mean[i] = pull[0, i]
+        square[i] = max(pivot[0, i], least)
         widen[i] = (nu + max(distance[i], 0.0)) / count[i]
     for i in range(n):
         average[i] = supports[0, i] = support(v[i], mean[i], square[i] * widen[i])
     for s in range(1, size):
         for i in range(n):
-            less, inverse = min(doubt[s, i], 1 - doubt[s, i]), 1 / pivot[s, i]
-            weight, move = less / (1 - less), cross[s, i] * inverse * pull[s, i]
+            less = min(doubt[s, i], 1 - doubt[s, i])
+            inverse = 1 / pivot[s, i]
+            weight = less / (1 - less)
+            move = cross[s, i] * inverse * pull[s, i]
             var = max(max(pivot[0, i], least) - cross[s, i] ** 2 * inverse, least)
             wider = nu + max(distance[i] + pull[s, i] ** 2 * inverse, 0.0)
             wider /= count[i] + (1.0 if doubt[s, i] > 0.5 else -1.0)
@@ -187,13 +212,20 @@ def _pass_messages(
     With no messages in `first`, this pass writes them to `out`: from each column to any other, and
     then to each of its neighbours. With them, it writes the fields of a `Prediction`.
     """
-    width, n = tables.shape[1], v.shape[1]
-    near, sums, own = np.zeros((6, width, n)), np.zeros((7, n)), np.zeros((width, width))
-    given, doubt, supports = near[0], near[1], near[5]
+    width = tables.shape[1]
+    n = v.shape[1]
+    near = np.zeros((6, width, n))
+    sums = np.zeros((7, n))
+    own = np.zeros((width, width))
+    given = near[0]
+    doubt = near[1]
+    supports = near[5]
     for place, j in enumerate(columns):
         size = 1
         while size < width and links[0, j, size - 1] >= 0:
-            feature, k, slot = links[0, j, size - 1], links[1, j, size - 1], 0
+            feature = links[0, j, size - 1]
+            k = links[1, j, size - 1]
+            slot = 0
             for t in range(1, width):
                 slot = t if links[1, k, t - 1] == j else slot
             for i in range(n):
@@ -204,7 +236,10 @@ def _pass_messages(
             _find_likeliest(tables[j], size, n, near, own)
             _over_states(v[j], tables[j, 0, 0], size, nu, near, sums)
         for i in range(0 if size > 1 else n):
-            sums[0, i], sums[1, i], sums[2, i], sums[3, i] = 1.0, 0.0, 1.0, 1.0
+            sums[0, i] = 1.0
+            sums[1, i] = 0.0
+            sums[2, i] = 1.0
+            sums[3, i] = 1.0
         for field in range(4 if len(first) else 0):
             for i in range(n):
                 out[field, place, i] = sums[field, i]
@@ -225,9 +260,12 @@ def weigh_rows(
     n_jobs: int | None = None,
 ) -> Prediction:
     """Return what `weigh_row` does, for some columns of many rows; a cell is given `inputs`."""
-    (p, n), links = odds.shape, np.array([inputs, neighbours], np.int32)
-    senders, columns = np.setdiff1d(neighbours[columns], -1).astype(int), np.array(columns, int)
-    tables, out = np.require(tables, "f4", ["C", "W"]), np.empty((4, len(columns), n), np.float32)
+    p, n = odds.shape
+    links = np.array([inputs, neighbours], np.int32)
+    senders = np.setdiff1d(neighbours[columns], -1).astype(int)
+    columns = np.array(columns, int)
+    tables = np.require(tables, "f4", ["C", "W"])
+    out = np.empty((4, len(columns), n), np.float32)
 
     def weigh(rows: slice) -> None:
         own: Any = [np.ascontiguousarray(a[:, rows], np.float32) for a in (v, features, odds)]

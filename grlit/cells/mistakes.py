@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1dd4e707
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -44,7 +44,6 @@ class Kind:
     reason: str | None = None  # by default the cell is said to be too high or too low
     density: Callable[[Typed], Singles] | None = None
     factor: float = 1.0
-    habit: float = 0.0  # the odds that it must have in a column to be named there
     quiet: bool = False  # whether it mostly looks right, and so must be weighed for every cell
 
 # %% ../../nbs/cells/06_mistakes.ipynb #27dcd20b
@@ -89,7 +88,8 @@ def stands_apart(z: Any, low: Any, high: Any, zero: Any, step: Any, spread: Any)
 # %% ../../nbs/cells/06_mistakes.ipynb #065b0967
 def code_for_unknown(cells: Typed, codes: Floats) -> Singles:
     """Return the density of a spike, one step wide, at each of these codes that stands apart."""
-    laws, j = cells.laws, cells.j
+    laws = cells.laws
+    j = cells.j
     low, high, zero, step, spread = (
         a[j] for a in (laws.low, laws.high, laws.zero, laws.step, laws.spread)
     )
@@ -99,22 +99,18 @@ def code_for_unknown(cells: Typed, codes: Floats) -> Singles:
 
 def zero_for_unknown(cells: Typed) -> Singles:
     """Return the density of a spike at 0, if that lies at or beyond an outer knot."""
-    laws, j = cells.laws, cells.j
+    laws = cells.laws
+    j = cells.j
     edge = (laws.zero <= laws.knots[:, 0]) | (laws.zero >= laws.knots[:, -1])
     width = np.maximum(laws.step[j], laws.zero_share[j] / cells.right)
     return (edge[j] & (cells.x == 0)) / width
 
 # %% ../../nbs/cells/06_mistakes.ipynb #974f13fc
-UNIT_HABIT = 0.005  # any one value fits some unit, so only a column's habit can name one
-
-
 def slip(factor: float, weight: float, hint: str = "") -> tuple[str, Kind]:
     """Return the name and the kind of a slip by some factor."""
     size = float(f"{max(factor, 1 / factor):.4g}")
     name = f"{size:g} times too {'large' if factor > 1 else 'small'}"
-    if not hint:
-        return name, Kind(weight, name, factor=factor)
-    return name, Kind(weight, f"{name} ({hint}?)", factor=factor, habit=UNIT_HABIT)
+    return name, Kind(weight, f"{name} ({hint}?)" if hint else name, factor=factor)
 
 # %% ../../nbs/cells/06_mistakes.ipynb #e0692e3e
 UNITS = {
@@ -148,6 +144,11 @@ KINDS: dict[str, Kind] = {
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1fd2aede
 RETIRED = {"another row's value": Kind(2, density=lambda cells: cells.right, quiet=True)}
+RETIRED |= {
+    f"{name}, unnamed": replace(kind, reason=None)
+    for name, kind in KINDS.items()
+    if kind.factor in UNITS or any(kind.factor == 1 / factor for factor in UNITS)
+}
 
 
 @record("kinds")
@@ -202,7 +203,8 @@ def column_odds(counts: Floats, cells: Ints, has_island: Bools, kinds: Kinds) ->
 
     `counts` is as in `Posterior`.
     """
-    (found, reached, residuals), n = counts.transpose(1, 0, 2), cells[:, None] + 1e-9
+    found, reached, residuals = counts.transpose(1, 0, 2)
+    n = cells[:, None] + 1e-9
     found = found * (np.abs(residuals) <= LUCK * np.sqrt(reached) + SLACK * reached)
     rates = table_rates(found, n, kinds)
     luck = LUCK * np.sqrt(1 + n * rates) * ~(has_island[:, None] & (reached >= HANDFUL))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
-from grlit.cells.history import Chain, joined, recall
+from grlit.cells.history import Motion, joined, recall
 from grlit.cells.marginals import Laws
 from grlit.cells.messages import Prediction, weigh_rows
 from grlit.cells.mistakes import Kinds
@@ -72,7 +72,7 @@ class CellModel:
     codes: Any = ()  # pairs of a column and a code of its own, as typed
     partners: Any = ()  # pairs of columns that are swapped in some rows, in both orders
     confirmed: Any = ()  # a column, its values that are known to be right, and one cell's share
-    chains: dict[int, Chain] = field(default_factory=dict)  # how columns move within a subject
+    chains: dict[int, Motion] = field(default_factory=dict)  # how columns move within a subject
 
     def _look(
         self,
@@ -83,24 +83,28 @@ class CellModel:
         n_jobs: int | None,
     ) -> list[tuple[slice, Block, Prediction]]:
         """Judge some columns by themselves, then ask their rows; return them in blocks."""
-        near, n = self.links.predictors(columns), len(sheet.rows)
+        near = self.links.predictors(columns)
+        n = len(sheet.rows)
         read = np.zeros(len(self.unit), bool)
         read[near] = read[self.links.predictors(near)] = True
         read[columns] = False
         size = min(max(sheet.z.size // PARTS, BLOCK), BATCH)  # in long calls, threads seldom wait
-        others, parts = np.flatnonzero(read), blocks(len(columns), n, size)
+        others = np.flatnonzero(read)
+        parts = blocks(len(columns), n, size)
         u, odds = np.zeros((2, *sheet.z.shape), np.float32)
 
         def alone(own: Ints) -> Block:
             cells = Block(self, sheet, own)
             wrong = cells.wrong if evidence is None else cells.wrong * evidence[own]
             right = cells.right if past is None else cells.right * past.support[own]
-            u[own], odds[own] = cells.u, cells.odds_of(wrong, right)
+            u[own] = cells.u
+            odds[own] = cells.odds_of(wrong, right)
             return cells
 
         map_threads(alone, [others[part] for part in blocks(len(others), n, size)], n_jobs)
         found = map_threads(alone, [columns[part] for part in parts], n_jobs)
-        links, features = self.links, self.links.features(sheet.z, u, self.laws)
+        links = self.links
+        features = self.links.features(sheet.z, u, self.laws)
         u[:] = features[links.target] - links.intercept[:, None]
         regressions = links.inputs, links.neighbours, links.tables
         rows = weigh_rows(u, features, odds, *regressions, columns, n_jobs)
@@ -120,7 +124,8 @@ class CellModel:
         `evidence` is a factor on each cell's odds. It enters the messages and the counts, but not
         the cell's own probability.
         """
-        (p, n), names = sheet.z.shape, set(wanted) - {"counts"}
+        p, n = sheet.z.shape
+        names = set(wanted) - {"counts"}
         out = {
             name: np.empty((len(columns), n), "i1" if name == "kind" else "f4") for name in names
         }
@@ -159,9 +164,12 @@ class CellModel:
 
     def judge_new(self, X: Floats, columns: Ints, facts: Facts = NO_FACTS) -> Cells:
         """Judge new rows, in which a value that continues a trend is right."""
-        sheet, marked = self.sheet(X, None, facts), {}
+        sheet = self.sheet(X, None, facts)
+        marked = {}
         for j in np.flatnonzero(self.trend):
-            z, low, high = sheet.z[j], self.laws.low[j], self.laws.high[j]
+            z = sheet.z[j]
+            low = self.laws.low[j]
+            high = self.laws.high[j]
             ahead = z - high if self.trend[j] > 0 else low - z
             within = (ahead > 0) & (ahead <= TREND_SPANS * (high - low))
             within &= (X[:, j] >= self.bounds[j, 0]) & (X[:, j] <= self.bounds[j, 1])
@@ -190,7 +198,8 @@ EVEN = 0.4  # the most variance of a grid's counts, over their mean; for random 
 def _fills_grid(ordered: Floats) -> Bools:
     """Mark the sorted rows that fill a grid of equal steps more evenly than random values do."""
     rises = np.diff(ordered, axis=1)
-    steps, count = np.sort(np.where(rises > 0, rises, np.nan), axis=1), (rises > 0).sum(axis=1)
+    steps = np.sort(np.where(rises > 0, rises, np.nan), axis=1)
+    count = (rises > 0).sum(axis=1)
     step = steps[np.arange(len(steps)), count // 2]
     fills = (np.abs(steps - step[:, None]) < step[:, None] / 10).sum(axis=1) > count / 2
     for j in np.flatnonzero(fills):
@@ -202,13 +211,16 @@ def _fills_grid(ordered: Floats) -> Bools:
 def _directions(columns: Floats) -> Floats:
     """Return 1 or -1 for each row that is a trend, else 0. Untrusted cells are NaN."""
     seen = ~np.isnan(columns)
-    n, ordered = seen.sum(axis=1), np.sort(columns, axis=1)
+    n = seen.sum(axis=1)
+    ordered = np.sort(columns, axis=1)
     x = np.where(seen, columns - ordered[:, :1], 0.0)
     span = x.max(axis=1)
-    x, place = x / span[:, None], seen * np.arange(seen.shape[1], dtype=float)
+    x = x / span[:, None]
+    place = seen * np.arange(seen.shape[1], dtype=float)
     x, place = ((a - a.sum(axis=1, keepdims=True) / n[:, None]) * seen for a in (x, place))
     with_order = np.vecdot(x, place) / np.sqrt(np.vecdot(x, x) * np.vecdot(place, place))
-    in_order, values = np.abs(with_order) > IN_ORDER, (np.diff(ordered) > 0).sum(axis=1) + 1
+    in_order = np.abs(with_order) > IN_ORDER
+    values = (np.diff(ordered) > 0).sum(axis=1) + 1
     direction = np.where(in_order, np.sign(with_order), 1.0)
     rising = columns * direction[:, None]
     sort_key = ~(rising < np.fmax.accumulate(rising, axis=1)).any(axis=1) & (n - values >= HANDFUL)
@@ -218,7 +230,8 @@ def _directions(columns: Floats) -> Floats:
 # %% ../../nbs/cells/machinery/02_model.ipynb #71cb3f52
 def find_trends(model: CellModel, X: Floats, rows: Ints) -> Floats:
     """Return each column's direction in some rows of X, in the order in which they came."""
-    laws, trend = model.laws, np.zeros(X.shape[1])
+    laws = model.laws
+    trend = np.zeros(X.shape[1])
     span = laws.high - laws.low
     flat = np.flatnonzero((span > 0) & (span < FLAT * laws.spread) & np.isnan(laws.levels[:, 0]))
     for part in blocks(len(flat), len(rows)):
@@ -236,20 +249,24 @@ def snapped(model: CellModel, j: int, guess: Floats) -> Floats:
     if (levels := model.levels.get(j)) is not None:
         nearest = levels[np.searchsorted(levels[1:] / 2 + levels[:-1] / 2, guess)]
         return np.where(np.isnan(guess), guess, nearest)
-    low, high = np.ceil(model.bounds[j, 0]), np.floor(model.bounds[j, 1])
+    low = np.ceil(model.bounds[j, 0])
+    high = np.floor(model.bounds[j, 1])
     return np.rint(guess).clip(low, high) + 0.0 if low <= high else guess
 
 # %% ../../nbs/cells/machinery/02_model.ipynb #545689b5
 def for_new_rows(model: CellModel, X: Floats, rows: Ints, count: int) -> CellModel:
     """Add the trends of some rows to a model, and the values of the first `count` columns."""
-    sample, whole, levels = X[:: len(X) // SAMPLE + 1], np.zeros(count, bool), {}
+    sample = X[:: len(X) // SAMPLE + 1]
+    whole = np.zeros(count, bool)
+    levels = {}
     for part in blocks(count, len(sample)):
         values = sample[:, part]
         counted = model.in_range(values, np.arange(count)[part]) & (values != 0)
         fractions = np.sum(counted & (values != np.rint(values)), axis=0)
         whole[part] = counted.any(axis=0) & (fractions <= FRACTIONS * counted.sum(axis=0))
     for j in np.flatnonzero(~np.isnan(model.laws.levels[:count, 0])).tolist():
-        values, (low, high) = np.unique(X[np.isfinite(X[:, j]), j]), model.bounds[j]
+        values = np.unique(X[np.isfinite(X[:, j]), j])
+        low, high = model.bounds[j]
         known = np.isin(model.standardise(values, j).astype(np.float32), model.laws.levels[j])
         if len(values := values[known & (low <= values) & (values <= high)]):
             levels[j] = values

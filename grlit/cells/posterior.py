@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from grlit.arrays import Bools, Floats, Ints, Singles
+from grlit.arrays import Bools, Floats, Ints, Places, Singles
 from grlit.cells.marginals import is_level, near_confirmed, right_density, to_score
 from grlit.cells.messages import Prediction, support
 from grlit.cells.mistakes import LEAST_RATE, Typed
@@ -47,12 +47,18 @@ class Block:
     """Some columns of a sheet, and their explanations under a `CellModel`."""
 
     def __init__(self, model: Any, sheet: Sheet, columns: Ints) -> None:
-        self.model, self.sheet, self.columns = model, sheet, columns
-        self.kinds, self.links, self.odds = model.kinds, model.links, model.odds[columns]
+        self.model = model
+        self.sheet = sheet
+        self.columns = columns
+        self.kinds = model.kinds
+        self.links = model.links
+        self.odds = model.odds[columns]
         self.laws = laws = model.laws.take(columns)
-        z, bounds = sheet.z[columns], model.standardise(model.bounds[columns].T, columns)
+        z = sheet.z[columns]
+        bounds = model.standardise(model.bounds[columns].T, columns)
         self.bounds = bounds.astype(np.float32)[:, :, None]
-        self.z, self.seen = no_gaps(z), ~np.isnan(z)
+        self.z = no_gaps(z)
+        self.seen = ~np.isnan(z)
         self.outside = (z < self.bounds[0]) | (z > self.bounds[1])
         self.open = self.seen & ~sheet.settled(columns)
         self.outside &= self.open
@@ -72,11 +78,13 @@ class Block:
         every = Typed(self.z, self.right, laws, laws.each)
         unusual = (every.distance >= SURPRISE) | ~self.in_range | (self.z == laws.zero[:, None])
         j, i = marked(unusual & self.doubted)
-        x, coded = self.sheet.typed(self.columns[j], i), np.zeros(len(j), bool)
+        x = self.sheet.typed(self.columns[j], i)
+        coded = np.zeros(len(j), bool)
         for column, code in self.model.codes:
             coded |= (self.columns[j] == column) & (x == code)
         some = Typed(self.z[j, i], self.right[j, i], laws, j, x, coded)
-        self.quiet, densities = {}, np.zeros((len(self.kinds.names), len(j)), np.float32)
+        self.quiet = {}
+        densities = np.zeros((len(self.kinds.names), len(j)), np.float32)
         for k, kind in enumerate(self.kinds.entries):
             if kind.density and kind.quiet:
                 self.quiet[k] = self.odds[:, [k]] * kind.density(every) * self.doubted
@@ -91,7 +99,7 @@ class Block:
                 density += self.odds[:, [k]] * self.right * levels
         self.wrong = sum(self.quiet.values(), self.total(self.listed, self.listed.density))
 
-    def total(self, listed: Explanations, values: Any) -> Singles:
+    def total(self, listed: Explanations, values: Floats) -> Singles:
         """Add up one value for each explanation, cell by cell."""
         sums = np.zeros(self.z.shape, np.float32)
         np.add.at(sums.ravel(), listed.j * self.z.shape[1] + listed.i, values)
@@ -103,17 +111,20 @@ class Block:
         odds[~self.seen | self.outside] = SURE
         return odds
 
-    def feature(self, z: Singles, u: Singles, j: Any) -> Singles:
+    def feature(self, z: Singles, u: Singles, j: Places) -> Singles:
         """Return the features of some values of the columns j, whose scores are u."""
-        links, columns = self.links, self.columns[j]
+        links = self.links
+        columns = self.columns[j]
         for scale in set(links.scales[self.columns].tolist()) - {SCORES}:
             u = np.where(links.scales[columns] == scale, to_scale(z, self.laws, j, scale)[0], u)
         return links.standardise(u, links.target[columns]) - links.intercept[columns]
 
     def value(self, feature: Singles) -> Singles:
         """Undo `feature` for a prediction of every cell, and keep it within the bounds."""
-        links, columns = self.links, self.columns[:, None]
-        target, scales = links.target[columns], links.scales[self.columns]
+        links = self.links
+        columns = self.columns[:, None]
+        target = links.target[columns]
+        scales = links.scales[self.columns]
         value = links.centre[target] + links.sd[target] * (feature + links.intercept[columns])
         for scale in set(scales.tolist()):
             j = np.flatnonzero(scales == scale)
@@ -125,9 +136,12 @@ class Block:
 
     def _undone(self, j: Ints, i: Ints, surprising: Bools) -> tuple[Singles, Singles]:
         """Return some cells with each slip undone, and the factor on the density of that value."""
-        model, kinds, zero = self.model, self.kinds, self.laws.zero[j, None]
+        model = self.model
+        kinds = self.kinds
+        zero = self.laws.zero[j, None]
         factor = kinds.field("factor")[kinds.slips].astype(np.float32)
-        true, swap = zero + (self.z[j, i, None] - zero) / factor, factor == 1
+        true = zero + (self.z[j, i, None] - zero) / factor
+        swap = factor == 1
         scale = np.outer(surprising, ~swap / np.abs(factor))
         for own, partner in model.partners:
             at = np.flatnonzero(self.columns[j] == own)
@@ -140,7 +154,8 @@ class Block:
 
     def slips(self, row: Prediction) -> Explanations:
         """Undo each kind of slip in the surprising cells, and weigh the results by their rows."""
-        laws, var = self.laws, row.var * row.widen
+        laws = self.laws
+        var = row.var * row.widen
         miss = self.feature(self.z, self.u, laws.each) - row.mean
         surprising = (np.abs(self.u) > SURPRISE) | (miss * miss > SURPRISE**2 * var) | self.outside
         tried = surprising | np.isin(self.columns, self.model.partners)[:, None]
@@ -151,13 +166,21 @@ class Block:
         most = np.maximum(steepest, 1 / laws.spread)[j] / np.sqrt(var[j, i])  # of f L, roughly
         rest = self.wrong[j, i] + self.right[j, i] * row.support[j, i] * ~self.outside[j, i]
         cell, k = marked(odds > (NEGLIGIBLE * rest / most)[:, None])
-        j, i, margin = j[cell], i[cell], (laws.high - laws.low) / 2
-        true, odds = true[cell, k], odds[cell, k]
+        j = j[cell]
+        i = i[cell]
+        margin = (laws.high - laws.low) / 2
+        true = true[cell, k]
+        odds = odds[cell, k]
         low, high = np.clip([laws.low - margin, laws.high + margin], *self.bounds[:, :, 0])
         near = np.flatnonzero((true >= low[j]) & (true <= high[j]))
-        j, i, k, true = j[near], i[near], k[near], true[near]
+        j = j[near]
+        i = i[near]
+        k = k[near]
+        true = true[near]
         right, u = right_density(true, laws, j)
-        v, mean, var = self.feature(true, u, j), row.mean[j, i], var[j, i]
+        v = self.feature(true, u, j)
+        mean = row.mean[j, i]
+        var = var[j, i]
         density = odds[near] * right * support(v, mean, var)
         return Explanations(j, i, self.kinds.slips[k], density, true, (v - mean) / np.sqrt(var))
 
@@ -188,7 +211,8 @@ class Posterior:
 
     @cached_property
     def _predicted(self) -> tuple[Any, Any]:
-        reach, middle = np.sqrt(3 * self.row.var), self.cells.value(self.row.mean)
+        reach = np.sqrt(3 * self.row.var)
+        middle = self.cells.value(self.row.mean)
         below, above = (self.cells.value(self.row.mean + side) - middle for side in (-reach, reach))
         shift = (below + above) / 6  # the three-point Gauss–Hermite rule
         return middle + shift, (below * below + above * above) / 6 - shift * shift
@@ -216,7 +240,9 @@ class Posterior:
 
     @cached_property
     def _true(self) -> tuple[Singles, Singles]:
-        slips, (guess, var), total = self.slips, self._predicted, self.cells.total
+        slips = self.slips
+        guess, var = self._predicted
+        total = self.cells.total
         share = slips.density / (self.wrong[slips.j, slips.i] + TINY)
         miss = slips.true - guess[slips.j, slips.i]
         shift = total(slips, share * miss)
@@ -236,19 +262,21 @@ class Posterior:
     @property
     def kind(self) -> Any:
         """The place of the kind of mistake that is named, or else one of the three stand-ins."""
-        cells, kinds = self.cells, self.cells.kinds
-        has_name = kinds.field("reason").astype(bool) & (cells.odds >= kinds.field("habit"))
+        cells = self.cells
+        kinds = self.cells.kinds
+        has_name = kinds.field("reason").astype(bool)
         kind = np.where(cells.in_range, np.int8(FOR_ROW), np.int8(FOR_COLUMN))
         kind[cells.outside] = FOR_BOUNDS
         for own in (cells.listed, self.slips):
-            named = has_name[own.j, own.kind] & (own.density > NAMED * self.wrong[own.j, own.i])
+            named = has_name[own.kind] & (own.density > NAMED * self.wrong[own.j, own.i])
             kind[own.j[named], own.i[named]] = own.kind[named]
         return kind
 
     @property
     def score(self) -> Singles:
         """The normal score that a cell's row predicts."""
-        cells, links = self.cells, self.cells.links
+        cells = self.cells
+        links = self.cells.links
         score = links.centre[cells.columns, None] + links.sd[cells.columns, None] * self.row.mean
         if len(j := np.flatnonzero(links.scales[cells.columns])):
             score[j] = to_score(cells.value(self.row.mean)[j], cells.laws, j[:, None])[0]
@@ -265,11 +293,13 @@ class Posterior:
 
         These are over the doubtful cells that a slip could explain: of 1, and of their residuals.
         """
-        cells, slips, (p, kinds) = self.cells, self.slips, self.cells.odds.shape
+        cells = self.cells
+        slips = self.slips
+        p, kinds = self.cells.odds.shape
         right = cells.right * self.row.support * ~cells.outside
         share = evidence / (self.wrong * evidence + right + 1e-25)
 
-        def add_up(own: Explanations, values: Any) -> Floats:
+        def add_up(own: Explanations, values: Floats) -> Floats:
             return np.bincount(own.j * kinds + own.kind, values, p * kinds).reshape(p, kinds) * 1.0
 
         found = np.add(

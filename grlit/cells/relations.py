@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, Places, Singles, blocks
 from grlit.cells.links import RIDGE, regression_tables, unit_length
 from grlit.cells.marginals import Laws, to_score, to_value
 from grlit.cells.messages import T_SCALE
@@ -26,7 +26,7 @@ BENT = 0.15  # of a column's variance: a curve must explain this much more than 
 MOST_COLUMNS = 150  # in a wider table, the search for curves and sums would outlast all the rest
 
 # %% ../../nbs/cells/05_relations.ipynb #d00fcd9c
-def rank_groups(ranks: Ranks) -> tuple[Any, Bools]:
+def rank_groups(ranks: Ranks) -> tuple[Places, Bools]:
     """Return each cell's group, or -1 for a gap; and mark the columns of few values."""
     number = np.cumsum(ranks.first == np.arange(ranks.first.shape[1]), axis=1) - 1
     few = (number * ranks.seen).max(axis=1, keepdims=True) < GROUPS
@@ -35,7 +35,7 @@ def rank_groups(ranks: Ranks) -> tuple[Any, Bools]:
     return ranks.unsorted(groups.astype(np.int8)), few
 
 # %% ../../nbs/cells/05_relations.ipynb #72b54c8a
-def bend_gains(groups: Any, columns: Singles) -> Floats:
+def bend_gains(groups: Places, columns: Singles) -> Floats:
     """Return how much more of each unit column a source's groups explain than a line in it does."""
     (p, n), explained = columns.shape, np.zeros((len(columns),) * 2)  # source × column
     for group in range(GROUPS):
@@ -59,7 +59,7 @@ class CurveLinks:
         rows = [np.interp(z[k], *own) for k, own in zip(self.source, self.points, strict=True)]
         return np.array(rows, np.float32).reshape(len(rows), z.shape[1])
 
-    def listed(self, short: Any) -> Any:
+    def listed(self, short: Places) -> Places:
         """Put each curve on its column's shortlist: in its source's place or else at the end."""
         short = np.pad(short, [(0, 0), (0, 1)], constant_values=-1)
         for number, (j, k) in enumerate(zip(self.column, self.source, strict=True)):
@@ -71,16 +71,19 @@ def find_curves(
     z: Singles, doubted: Bools, scores: Singles, ranks: Ranks, helpers: Bools
 ) -> CurveLinks:
     """Find the columns that follow another along a curve; `scores` are by rank, of unit length."""
-    sources, lines = np.full(len(z), -1), {}
+    sources = np.full(len(z), -1)
+    lines = {}
     if len(z) <= MOST_COLUMNS and z.shape[1] >= GROUPS * HANDFUL:
-        (groups, few), values = rank_groups(ranks), np.where(doubted, np.float32(0), z)
+        groups, few = rank_groups(ranks)
+        values = np.where(doubted, np.float32(0), z)
         unit_length(values)
         gains = (
             np.where(few, bend_gains(groups, values), bend_gains(groups, scores)) * helpers[:, None]
         )
         sources = np.where(gains.max(axis=0) > BENT, gains.argmax(axis=0), -1)
     for j in np.flatnonzero(sources >= 0):
-        pair, trusted = z[[sources[j], j]], ~doubted[[sources[j], j]].any(axis=0)
+        pair = z[[sources[j], j]]
+        trusted = ~doubted[[sources[j], j]].any(axis=0)
         parts = (pair[:, trusted & (groups[sources[j]] == group)] for group in range(GROUPS))
         points = [np.median(part, axis=1) for part in parts if part.shape[1] >= HANDFUL]
         if len(points) > 2:
@@ -94,18 +97,19 @@ def find_curves(
 SCORES, VALUES, LOGS = range(3)
 
 
-def to_scale(z: Singles, laws: Laws, j: Any, scale: int) -> tuple[Singles, Singles]:
+def to_scale(z: Singles, laws: Laws, j: Places, scale: int) -> tuple[Singles, Singles]:
     """Return some values of the columns j on a scale, and the derivative of that map."""
     if scale == SCORES:
         return to_score(z, laws, j)
     if scale == VALUES:
         return z, np.ones_like(z)
-    logged, size = laws.positive[j], np.where(laws.positive, -laws.zero, 1)[j]
+    logged = laws.positive[j]
+    size = np.where(laws.positive, -laws.zero, 1)[j]
     excess = np.maximum(z / size, 1e-6 - 1)  # the value over its column's origin, less 1
     return np.where(logged, size * np.log1p(excess), z), 1 / (1 + logged * excess)
 
 # %% ../../nbs/cells/05_relations.ipynb #f988e1ab
-def from_scale(v: Singles, laws: Laws, j: Any, scale: int) -> Singles:
+def from_scale(v: Singles, laws: Laws, j: Places, scale: int) -> Singles:
     """Undo `to_scale` for a prediction, which stays in the trusted range or near it."""
     if scale == SCORES:
         return np.minimum(np.maximum(to_value(v, laws, j), laws.low[j]), laws.high[j])
@@ -129,7 +133,7 @@ class Links:
     sd: Singles
     target: Ints  # the feature that stands for each column, and its intercept
     intercept: Singles
-    inputs: Any  # p × K: the features that predict it, padded with -1
+    inputs: Places  # p × K: the features that predict it, padded with -1
     tables: Singles  # p × (K + 1) × (K + 1), from `regression_tables`
 
     @cached_property
@@ -143,7 +147,7 @@ class Links:
         return self.target // len(self.source)
 
     @cached_property
-    def neighbours(self) -> Any:
+    def neighbours(self) -> Places:
         """The column that each input reads."""
         return np.where(self.inputs < 0, -1, self.source[self.inputs % len(self.source)])
 
@@ -184,7 +188,9 @@ def regress_values(
     centre = np.vecdot(values, (weight / rows)[:, None])
     values = values - centre[:, :, None]
     cov = (values * (weight / rows)[:, None]) @ values.mT
-    among, cross, eye = cov[:, 1:, 1:], cov[:, 1:, :1], np.eye(values.shape[1] - 1)
+    among = cov[:, 1:, 1:]
+    cross = cov[:, 1:, :1]
+    eye = np.eye(values.shape[1] - 1)
     slopes = np.linalg.solve(among + EXACT * eye, cross)[:, :, 0]
     residual = values[:, 0] - (slopes[:, None] @ values[:, 1:])[:, 0]
     used = np.count_nonzero(slopes, axis=1)
@@ -221,7 +227,9 @@ def _standardised(links: Links, z: Singles, doubt: Singles, laws: Laws, scale: i
 # %% ../../nbs/cells/05_relations.ipynb #37d1784a
 def choose_scales(links: Links, scores: Singles, z: Singles, doubt: Singles, laws: Laws) -> Links:
     """Move each regression to values or logs if that is likelier; `scores` have unit length."""
-    n, tables, inputs = z.shape[1], links.tables, links.inputs
+    n = z.shape[1]
+    tables = links.tables
+    inputs = links.inputs
     seen = np.isfinite(z).astype(np.float32)
     together = pick(seen @ seen.T, links.source[inputs]) >= (1 - SHOULDER) * seen.sum(1)[:, None]
     complete = (together | (inputs < 0)).all(axis=1)  # or the fit would hold in some rows only
@@ -252,6 +260,9 @@ def choose_scales(links: Links, scores: Singles, z: Singles, doubt: Singles, law
             better = fit > best[k]
             k, j = k[better], close[k[better]]
             moved = np.where(listed[k] < 0, -1, listed[k] + scale * len(features))
-            best[k], tables[j], links.intercept[j] = fit[better], own[better], intercept[better]
-            links.target[j], inputs[j] = moved[:, 0], moved[:, 1:]
+            best[k] = fit[better]
+            tables[j] = own[better]
+            links.intercept[j] = intercept[better]
+            links.target[j] = moved[:, 0]
+            inputs[j] = moved[:, 1:]
     return links

@@ -12,21 +12,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
 from grlit.cells.history import in_order
 from grlit.cells.knowledge import facts_of, limits_in
-from grlit.cells.mistakes import CODES, SWAPPED, Kinds, is_among
+from grlit.cells.mistakes import SWAPPED, Kinds
 from grlit.cells.model import CellModel, Cells, snapped
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import FAR, HUGE
-from grlit.cells.spelling import Misspelt, find_misspelt, learn_spellings
+from grlit.cells.spelling import Misspelt, Spellings, find_misspelt, learn_spellings
 from grlit.inputs.layout import Layout
 from grlit.inputs.options import check_number
-from grlit.inputs.reading import ALARM_SHARE, read_new, text_columns
+from grlit.inputs.reading import ALARM_SHARE, Reading
+from grlit.inputs.response import Response
 from grlit.inputs.table import Notes, Table, listing
 from grlit.inputs.verdicts import label_text
+from grlit.pickles.stored import Stored, record
 from grlit.runtime.notices import user_level
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
@@ -34,6 +38,7 @@ NOT_A_NUMBER = "not a number"
 DIGITS = 5  # of a suggestion are kept beyond the column's SD: single precision holds no more
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #c0302e81
+@record("report")
 @dataclass(frozen=True)
 class Report:
     """What was found in a table. All arrays have its shape."""
@@ -42,10 +47,16 @@ class Report:
     proba: Floats
     residual: Floats
     suggestion: Floats
-    kind: Any
+    kind: NDArray[np.int8]
     texts: dict[tuple[int, int], str] = field(default_factory=dict)  # these two as in a `Table`
     notes: Notes = field(default_factory=Notes)
     misspelt: Misspelt = field(default_factory=dict)
+    index: pd.Index | None = None  # the labels of the rows, if the table came with any
+
+    @property
+    def rows(self) -> pd.Index:
+        """Those labels, or else the positions."""
+        return pd.RangeIndex(len(self.values)) if self.index is None else self.index
 
     def listed(self, threshold: float = 0.5) -> Bools:
         """Mark the cells above a threshold, but for the missing and the settled ones."""
@@ -54,10 +65,12 @@ class Report:
             marked[at] = False
         return marked
 
-    def take(self, columns: Any) -> "Report":
+    def take(self, columns: Ints) -> "Report":
         """Keep the arrays of some columns."""
-        arrays: Any = self.values, self.proba, self.residual, self.suggestion, self.kind
-        return Report(*(array[:, columns] for array in arrays))
+        values, proba, residual, suggestion = (
+            own[:, columns] for own in (self.values, self.proba, self.residual, self.suggestion)
+        )
+        return Report(values, proba, residual, suggestion, self.kind[:, columns])
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #171b37d0
 def _lay_out(
@@ -65,7 +78,7 @@ def _lay_out(
     numeric: Ints,
     shape: tuple[int, ...],
     rows: Ints | None,
-    blanks: Any,
+    blanks: tuple[float, ...],
     n_jobs: int | None,
 ) -> Any:
     """Return an array of `Cells` in the table's shape, with `blanks` for empty rows and text."""
@@ -97,13 +110,18 @@ def make_report(
     def lay_out(judged: Any, *blanks: float) -> Any:
         return _lay_out(judged, numeric, values.shape, rows, blanks, n_jobs)
 
-    proba, residual = lay_out(cells.proba, 1, 0), lay_out(cells.residual, np.nan, 0)
-    guess, kind = lay_out(cells.guess, np.nan, np.nan), lay_out(cells.kind, FOR_ROW, FOR_ROW)
+    proba = lay_out(cells.proba, 1, 0)
+    residual = lay_out(cells.residual, np.nan, 0)
+    guess = lay_out(cells.guess, np.nan, np.nan)
+    kind = lay_out(cells.kind, FOR_ROW, FOR_ROW)
     residual.clip(-FAR, FAR, out=residual)
-    origin, unit = np.zeros(values.shape[1]), np.ones(values.shape[1])
-    origin[numeric], unit[numeric] = model.origin[: len(numeric)], model.unit[: len(numeric)]
+    origin = np.zeros(values.shape[1])
+    unit = np.ones(values.shape[1])
+    origin[numeric] = model.origin[: len(numeric)]
+    unit[numeric] = model.unit[: len(numeric)]
     bounds = np.tile([-np.inf, np.inf], (values.shape[1], 1))
-    bounds[numeric], factors = model.bounds[: len(numeric)], model.kinds.field("factor")
+    bounds[numeric] = model.bounds[: len(numeric)]
+    factors = model.kinds.field("factor")
     power = 10.0 ** (DIGITS - np.floor(np.log10(unit)).clip(-150, 150))
 
     def suggest(part: slice) -> None:
@@ -129,10 +147,10 @@ def make_report(
         if np.searchsorted(numeric, j) in model.whole and guess[i, j].is_integer():
             low, high = np.ceil(low), np.floor(high)
         guess[i, j] = np.clip(guess[i, j], low, high)
-    return Report(values, proba, residual, guess, kind, table.texts, table.notes)
+    return Report(values, proba, residual, guess, kind, table.texts, table.notes, index=table.index)
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #c86cfbde
-def reasons(kinds: Kinds, places: Ints, values: Floats, expected: Floats) -> list[str]:
+def reasons(kinds: Kinds, places: NDArray[np.int8], values: Floats, expected: Floats) -> list[str]:
     """Say in words what is wrong with some cells, given the place of each one's kind."""
     words = {k: kind.reason for k, kind in enumerate(kinds.entries)} | {
         FOR_ROW: "too {} for its row",
@@ -147,64 +165,119 @@ def reasons(kinds: Kinds, places: Ints, values: Floats, expected: Floats) -> lis
     ]
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #574018d0
-def with_spelling(estimator: Any, table: Table, report: Report) -> Report:
+def with_spelling(report: Report, table: Table, layout: Layout, spellings: Spellings) -> Report:
     """Add the misspelt levels to a report that has just been made."""
-    misspelt, layout = find_misspelt(table, estimator._spellings), estimator._layout
+    misspelt = find_misspelt(table, spellings)
     for (i, j), (_, meant, proba, *_) in misspelt.items():
         report.proba[i, j] = proba
         if j in layout.categories and meant in layout.levels_of(j):
             report.suggestion[i, j] = layout.levels_of(j).index(meant)
     return replace(report, misspelt=misspelt)
 
-
-def keep_report(estimator: Any, table: Table, report: Report) -> None:
-    """Note what was found in the training table, with the labels that it came with."""
-    estimator._spellings = learn_spellings(table, text_columns(estimator, table.frame))
-    estimator._misspelt = with_spelling(estimator, table, report).misspelt
-    estimator._values, estimator._texts = report.values.copy(), table.texts
-    estimator._expected, estimator._kinds = report.suggestion, report.kind
-    estimator.cell_residuals_, estimator._notes = table.label(report.residual), table.notes
-    estimator.cell_proba_ = table.label(report.proba)
-
 # %% ../../nbs/cells/machinery/03_report.ipynb #27265152
-def judge_table(estimator: Any, table: Table, columns: Ints) -> tuple[Floats, Cells]:
-    """Return the expanded values of some new rows, and the judgement of some of those columns."""
-    values = estimator._layout.expand(table.values)
-    return values, estimator._cells.judge_new(values, columns, facts_of(table, estimator._layout))
+@record("fitted cells")
+@dataclass(frozen=True)
+class FittedCells:
+    """The model of a table's cells, and what it found in the training table."""
+
+    reading: Reading
+    model: CellModel
+    spellings: Spellings
+    report: Report
+    response: Response | None  # of a regression: its values are cells to check too
+
+    @property
+    def layout(self) -> Layout:
+        """What each column is."""
+        return self.reading.layout
+
+    @property
+    def names(self) -> pd.Index:
+        """The labels of the columns, or the positions of an array's."""
+        return self.reading.names
+
+    def labelled(self, cells: Floats) -> TableLike:
+        """Give an array of the training table's shape its labels, if it had any."""
+        if self.reading.columns is None:
+            return cells
+        return pd.DataFrame(cells, self.report.index, self.names, copy=False)
+
+    def judge(self, table: Table, columns: Ints) -> tuple[Floats, Cells]:
+        """Return the expanded values of new rows, and the judgement of some of those columns."""
+        values = self.layout.expand(table.values)
+        return values, self.model.judge_new(values, columns, facts_of(table, self.layout))
+
+    def report_on(self, X: TableLike = None) -> Report:
+        """Return the report on new rows, or by default on the training table."""
+        if X is None:
+            return self.report
+        table = self.reading.read(X)
+        cells = self.judge(table, np.arange(len(self.layout.numeric)))[1]
+        report = make_report(self.model, table, self.layout.numeric, cells)
+        return with_spelling(report, table, self.layout, self.spellings)
+
+    def is_training_table(self, X: TableLike) -> bool:
+        """Say whether X holds the cells that the model was fitted to."""
+        table = self.reading.read(X)
+        same_numbers = np.array_equal(table.values, self.report.values, equal_nan=True)
+        return same_numbers and table.texts == self.report.texts
 
 
-def report_on(estimator: Any, X: TableLike = None) -> tuple[Report, pd.Index, pd.Index]:
-    """Return the report on new rows, or on the training table, and its labels."""
+def keep_cells(
+    reading: Reading,
+    model: CellModel,
+    table: Table,
+    report: Report,
+    response: Response | None = None,
+) -> FittedCells:
+    """Learn a training table's spellings, and keep them with a copy of its numbers."""
+    spellings = learn_spellings(table, reading.text_columns(table.frame))
+    report = with_spelling(report, table, reading.layout, spellings)
+    return FittedCells(
+        reading, model, spellings, replace(report, values=report.values.copy()), response
+    )
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #2a04b116
+class CellEstimator(Stored):
+    """An estimator that judges cells. Its `fit` keeps the record, and sets `n_iter_` last."""
+
+    _fitted: FittedCells
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_iter_")
+
+    @property
+    def cell_proba_(self) -> TableLike:
+        """The probability that each training cell is wrong."""
+        return cells_of(self).labelled(self._fitted.report.proba)
+
+    @property
+    def cell_residuals_(self) -> TableLike:
+        """Each training cell less what its row predicts, in SDs of that prediction's error."""
+        return cells_of(self).labelled(self._fitted.report.residual)
+
+
+def cells_of(estimator: CellEstimator) -> FittedCells:
+    """Return what a fitted estimator knows of its cells."""
     check_is_fitted(estimator)
-    if X is None:
-        proba, residual = np.asarray(estimator.cell_proba_), np.asarray(estimator.cell_residuals_)
-        found = estimator._values, proba, residual, estimator._expected, estimator._kinds
-        labels = pd.DataFrame(estimator.cell_proba_, copy=False)
-        report = Report(*found, estimator._texts, estimator._notes, estimator._misspelt)
-        return report, labels.index, labels.columns
-    table, numeric = read_new(estimator, X), estimator._layout.numeric
-    cells = judge_table(estimator, table, np.arange(len(numeric)))[1]
-    rows = pd.RangeIndex(len(table.values)) if table.index is None else table.index
-    names = table.names if estimator._columns is None else estimator._columns
-    report = make_report(estimator._cells, table, numeric, cells)
-    return with_spelling(estimator, table, report), rows, names
-
-
-def is_training_table(estimator: Any, X: TableLike) -> bool:
-    """Say whether X holds the cells that an estimator was fitted to."""
-    table = read_new(estimator, X)
-    same_numbers = np.array_equal(table.values, estimator._values, equal_nan=True)
-    return same_numbers and table.texts == estimator._texts
+    return estimator._fitted
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #29bdd595
 def expected_range(model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints) -> Floats:
     """Return the two ends of what the rows i expect in the columns j, and q from X alone."""
     table = Table(report.values, notes=report.notes)  # no text: "> 89" must not cut the range
-    rows, facts = np.unique(i), facts_of(table, layout)
+    rows = np.unique(i)
+    facts = facts_of(table, layout)
     if facts.visits is not None:
         rows = np.union1d(rows, np.flatnonzero(np.isin(facts.visits[:, 0], facts.visits[rows, 0])))
     columns, column = np.unique(own := np.searchsorted(layout.numeric, j), return_inverse=True)
-    sheet, row = model.sheet(layout.expand(report.values), rows, facts), np.searchsorted(rows, i)
+    sheet = model.sheet(layout.expand(report.values), rows, facts)
+    row = np.searchsorted(rows, i)
     ends = model.run(sheet, columns, ("lower", "upper", "proba"))
     z = np.array([ends["lower"], ends["upper"]])[:, column, row]
     at_zero = np.isclose(z, model.laws.zero[own], 1e-6, 1e-6)  # single precision leaves a trace
@@ -216,7 +289,8 @@ def witnesses(
     model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints
 ) -> list[list[int]]:
     """Return, for each cell, up to three columns of the table on which that range rests."""
-    links, ranked = model.links, {}
+    links = model.links
+    ranked = {}
     for column in np.unique(j).tolist():
         k = np.searchsorted(layout.numeric, column)
         neighbours = links.neighbours[k, np.argsort(-np.abs(links.tables[k, 0, 1:]), kind="stable")]
@@ -248,9 +322,13 @@ def visits_beside(
 ) -> list[list[int]]:
     """Return, for each cell, the rows of those two visits, as far as it has them."""
     found: list[list[int]] = [[] for _ in i]
+    if (visits := report.notes.visits) is None:
+        return found
     for column in np.intersect1d(j, layout.numeric[list(model.chains)]):
-        rows, own = in_order(report.notes.visits), np.flatnonzero(j == column)
-        subject, usable = report.notes.visits[rows, 0], ~report.listed()[rows, column]
+        rows = in_order(visits)
+        own = np.flatnonzero(j == column)
+        subject = visits[rows, 0]
+        usable = ~report.listed()[rows, column]
         places = pd.Series(rows).where(usable & np.isfinite(report.values[rows, column]))
         sides = [
             places.groupby(subject).shift(1).groupby(subject).ffill(),
@@ -262,10 +340,15 @@ def visits_beside(
     return found
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #eecf476e
-def evidence_texts(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) -> list[str]:
+def evidence_texts(fitted: FittedCells, report: Report, i: Ints, j: Ints) -> list[str]:
     """Say for each cell of numbers what was expected, and on which other cells that rests."""
-    model, layout, values, labels = estimator._cells, estimator._layout, report.values, list(names)
-    cells, times, texts = (model, layout, report, i, j), report.notes.times, []
+    model = fitted.model
+    layout = fitted.layout
+    values = report.values
+    labels = list(fitted.names)
+    cells = (model, layout, report, i, j)
+    times = report.notes.times
+    texts = []
     found = expected_range(*cells).T.tolist(), witnesses(*cells), visits_beside(*cells)
     for row, column, (lower, upper, alone), given, visits in zip(i, j, *found, strict=True):
         quoted = [
@@ -274,7 +357,8 @@ def evidence_texts(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.I
         ]
         given = [k for k in given if not visits or k != report.notes.order]  # they tell the time
         quoted += [f"{labels[k]} {cell_text(layout, values[row, k], k)}" for k in given]
-        text, value = range_text(lower, upper), values[row, column]
+        text = range_text(lower, upper)
+        value = values[row, column]
         ends = [float(end) for end in text.split(" to ")]
         if ends[0] <= value <= ends[-1] and report.proba[row, column] > 0.5:
             rare = f"a right value is seldom {cell_text(layout, value, column)}"
@@ -292,7 +376,9 @@ SHARED = "disagrees with its suspects"
 
 def tied_columns(model: CellModel, layout: Layout) -> dict[int, list[int]]:
     """Return, for each of the table's columns that has any, those that are tied to it."""
-    tables, neighbours, count = model.links.tables, model.links.neighbours, len(layout.numeric)
+    tables = model.links.tables
+    neighbours = model.links.neighbours
+    count = len(layout.numeric)
     doubles = tables[:, 0, 1:] ** 2 > -tables.diagonal(axis1=1, axis2=2)[:, 1:] * tables[:, :1, 0]
     j, k = np.nonzero((doubles & (neighbours >= 0) & (neighbours < count))[:count])
     tied: dict[int, set[int]] = {}
@@ -304,7 +390,8 @@ def tied_columns(model: CellModel, layout: Layout) -> dict[int, list[int]]:
 
 def find_suspects(report: Report, tied: dict[int, list[int]]) -> dict[tuple[int, int], list[int]]:
     """Return the columns of the suspects of each cell that has any, the likeliest first."""
-    found, proba = {}, report.proba * report.listed(LEAST_BLAME) * np.isfinite(report.values)
+    found = {}
+    proba = report.proba * report.listed(LEAST_BLAME) * np.isfinite(report.values)
     for j, others in tied.items():
         for i in np.flatnonzero((proba[:, j] > 0) & proba[:, others].any(axis=1)).tolist():
             own = [k for k in others if 0 < proba[i, k] < 1 + SPARE - proba[i, j]]
@@ -318,29 +405,36 @@ def shared_blame(
     """Return the cells that are listed only for their set, and the probability of each set."""
     found = {}
     for (i, j), others in suspects.items():
-        own, rest = report.proba[i, j], report.proba[i, others]
+        own = report.proba[i, j]
+        rest = report.proba[i, others]
         leads = all((own, k) > (q, j) for q, k in zip(rest, others, strict=True))
         if leads and own <= min(threshold, 0.5) and min(own + rest.sum(), 1) > max(threshold, 0.5):
             found[i, j] = min(own + rest.sum(), 1.0)
     return found
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #d0a2675e
-def _lines(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) -> dict[str, Any]:
+def _lines(fitted: FittedCells, report: Report, i: Ints, j: Ints) -> dict[str, Any]:
     """Return the list's columns from the value to the evidence, for some cells."""
-    model, layout = estimator._cells, estimator._layout
-    value, expected, proba = report.values[i, j], report.suggestion[i, j], report.proba[i, j]
-    why = np.array(reasons(model.kinds, report.kind[i, j], value, expected), object)
-    evidence, numbers = np.full(len(i), "", object), np.isin(j, layout.numeric)
-    evidence[numbers] = evidence_texts(estimator, report, i[numbers], j[numbers], names)
+    model = fitted.model
+    layout = fitted.layout
+    value = report.values[i, j]
+    expected = report.suggestion[i, j]
+    proba = report.proba[i, j]
+    why = np.array(reasons(model.kinds, report.kind[i, j], value, expected), np.object_)
+    evidence = np.full(len(i), "", object)
+    numbers = np.isin(j, layout.numeric)
+    evidence[numbers] = evidence_texts(fitted, report, i[numbers], j[numbers])
     for own, partner in (layout.numeric[list(pair)] for pair in model.partners):
-        why[(why == SWAPPED) & (j == own)] += f" with {names[partner]}"
+        why[(why == SWAPPED) & (j == own)] += f" with {fitted.names[partner]}"
     for k in np.flatnonzero(np.isinf(value) | ~numbers).tolist():
         if (at := (i[k], j[k])) in report.misspelt:
-            value, expected = value.astype(object, copy=False), expected.astype(object, copy=False)
+            value = value.astype(object, copy=False)
+            expected = expected.astype(object, copy=False)
             value[k], expected[k], _, why[k], evidence[k] = report.misspelt[at]
         elif at in report.texts:
             value = value.astype(object, copy=False)
-            value[k], why[k] = report.texts[at], NOT_A_NUMBER
+            value[k] = report.texts[at]
+            why[k] = NOT_A_NUMBER
     return {
         "value": value,
         "expected": expected,
@@ -350,19 +444,20 @@ def _lines(estimator: Any, report: Report, i: Ints, j: Ints, names: pd.Index) ->
     }
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #2b84b704
-def list_cells(estimator: Any, report: Report, names: pd.Index, threshold: float) -> pd.DataFrame:
+def list_cells(fitted: FittedCells, report: Report, threshold: float) -> pd.DataFrame:
     """List the cells above the threshold by position, the most surely wrong first."""
     if np.ndim(threshold) == 2:
         raise ValueError("threshold must be a number. Pass new rows by name: outliers(X=rows).")
     check_number("threshold", threshold, high=1)
-    suspects = find_suspects(report, tied_columns(estimator._cells, estimator._layout))
+    suspects = find_suspects(report, tied_columns(fitted.model, fitted.layout))
     shared = shared_blame(report, suspects, threshold)
     i, j = np.vstack([np.argwhere(report.listed(threshold)), *shared]).T
-    lines = _lines(estimator, report, i, j, names)
+    lines = _lines(fitted, report, i, j)
     lines["probability"][len(i) - len(shared) :] = list(shared.values())
     lines["reason"][len(i) - len(shared) :] = SHARED
     lines["suspects"] = [
-        ", ".join(str(names[k]) for k in suspects.get(at, ())) for at in zip(i, j, strict=True)
+        ", ".join(str(fitted.names[k]) for k in suspects.get(at, ()))
+        for at in zip(i, j, strict=True)
     ]
     listed = pd.DataFrame({"row": i, "column": j} | lines)
     listed = listed.astype(dict.fromkeys(["reason", "evidence", "suspects"], str))
@@ -375,28 +470,9 @@ def with_labels(listed: pd.DataFrame, rows: pd.Index, names: pd.Index) -> pd.Dat
     i, j = listed["row"].to_numpy(), listed["column"].to_numpy()
     return listed.assign(row=rows[i].to_flat_index(), column=names[j].to_flat_index())
 
-# %% ../../nbs/cells/machinery/03_report.ipynb #51b59615
-def with_responses(estimator: Any, listed: pd.DataFrame, threshold: float) -> pd.DataFrame:
-    """Add a regression's wrong responses to such a list, in the column after the last of X."""
-    proba = np.asarray(estimator.row_proba_)
-    if not len(rows := np.flatnonzero(proba > threshold)):
-        return listed
-    y = estimator._y[rows]
-    fitted, given = np.full(len(y), np.nan), ["far from all other times"] * len(y)
-    if not estimator._predictor.family.censored:
-        fitted, limits = estimator._fitted[rows], estimator._predictor.limits
-        ends = (fitted[:, None] + estimator.scale_ * np.array([-2, 2])).clip(*limits)
-        given = [f"given its row: {range_text(*own)}" for own in ends.tolist()]
-    why = np.where(y > fitted, "too high for its row", "too low for its row")
-    why = np.where(np.isinf(y), "infinite", np.where(is_among(y, CODES), "code for unknown", why))
-    cells = [rows, estimator._layout.width, y, fitted, proba[rows], why.tolist(), given, ""]
-    more = pd.DataFrame(dict(zip(listed, cells, strict=True)))
-    both = pd.concat([listed, more] if len(listed) else [more])
-    return both.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
-
 # %% ../../nbs/cells/machinery/03_report.ipynb #1a36e7c5
 def warn_of_drift(
-    model: CellModel, X: Floats, columns: Ints, cells: Cells, names: Any, remedy: str
+    model: CellModel, X: Floats, columns: Ints, cells: Cells, names: pd.Index, remedy: str
 ) -> Bools:
     """Name and mark the columns in which far more of a batch looks wrong than in training."""
     seen = ~np.isnan(X[:, columns])

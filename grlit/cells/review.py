@@ -17,8 +17,9 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from itertools import count
 from numbers import Integral, Real
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeAlias
 from uuid import UUID
 from zipfile import is_zipfile
 
@@ -26,7 +27,7 @@ import numpy as np
 import pandas as pd
 
 from grlit.arrays import TableLike
-from grlit.cells.report import is_training_table, report_on
+from grlit.cells.report import cells_of
 from grlit.inputs.reading import any_frame, as_one_row
 from grlit.inputs.table import listing
 from grlit.inputs.verdicts import FIELDS, RIGHT, WRONG, as_number, label_text, places_of, same_value
@@ -55,6 +56,7 @@ def escaped(text: str) -> str:
 
 # %% ../../nbs/cells/12_review.ipynb #eef539f3
 KEY = "grlit-review-1"
+File: TypeAlias = str | PathLike[str] | IO[bytes] | IO[str]
 TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "time": (datetime, lambda t: [t.isoformat(), t.tzinfo and str(t.tzinfo)], lambda t: _zoned(*t)),
     "date": (date, str, date.fromisoformat),
@@ -100,7 +102,7 @@ def from_json(item: Any) -> Any:
 
 # %% ../../nbs/cells/12_review.ipynb #2a83cc2d
 HIGH, LOW, OTHER, ASKED, HEAD = "F4A582", "92C5DE", "D9C2E9", "FFF7CC", "E7E6E6"  # colours
-WIDEST = 60  # characters of a column; longer text wraps
+COLUMN_WIDTH = 60  # characters of a column; longer text wraps
 INSTRUCTIONS = (
     "Look each coloured cell up in the source records. On the sheet 'cells', give its verdict: "
     "right, wrong, or the true value. Leave the verdict empty if you cannot tell."
@@ -120,7 +122,8 @@ def _put(sheet: Any, line: int, place: int, value: Any, colour: str | None = Non
     cell = sheet.cell(line, place, value)
     cell.alignment = Alignment("left", "top", wrap_text=True)  # under its heading, numbers too
     if isinstance(value, str):
-        cell.data_type, cell.quotePrefix = "s", value[0] in "=+-@"
+        cell.data_type = "s"
+        cell.quotePrefix = value[0] in "=+-@"
     elif isinstance(value, Integral):
         cell.number_format = "0"  # or a long identifier shows as 1.2E+14
     if colour:
@@ -142,10 +145,11 @@ def _put_table(
         ]
         shown = [f"{c.value:.9g}" if isinstance(c.value, float) else str(c.value) for c in cells]
         width = max(len(str(head.value)) + 3, *map(len, shown), 8) + 3
-        sheet.column_dimensions[head.column_letter].width = min(width, WIDEST)
+        sheet.column_dimensions[head.column_letter].width = min(width, COLUMN_WIDTH)
     sheet.freeze_panes = f"B{top + 1}"
     sheet.auto_filter.ref = f"A{top}:{head.column_letter}{top + len(lines)}"
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.page_setup.orientation = "landscape"
+    sheet.page_setup.fitToHeight = 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
 
 # %% ../../nbs/cells/12_review.ipynb #51518696
@@ -208,7 +212,7 @@ def _make_way(path: Path) -> None:
     )
 
 # %% ../../nbs/cells/12_review.ipynb #5d8db4b9
-def write_review(model: Any, X: TableLike, path: Any, *, threshold: float = 0.5) -> None:
+def write_review(model: Any, X: TableLike, path: File, *, threshold: float = 0.5) -> None:
     """Save the cells to check as an Excel workbook, with an empty column for the verdicts.
 
     The sheet "cells" has a line for each cell that `outliers` lists, wrong responses included. For
@@ -249,21 +253,22 @@ def write_review(model: Any, X: TableLike, path: Any, *, threshold: float = 0.5)
             "write_review needs a fitted CellCleaner, or a Refined or Additive estimator, not a "
             f"{type(model).__name__}. For a pipeline, pass its step."
         )
-    if not hasattr(path, "write") and (path := Path(path).expanduser()).suffix.lower() != ".xlsx":
+    if (
+        isinstance(path, str | PathLike)
+        and (path := Path(path).expanduser()).suffix.lower() != ".xlsx"
+    ):
         raise ValueError(
-            f"write_review writes a workbook, so path must end in .xlsx: {path.name!r}."
+            f"write_review writes a workbook, so path must end in .xlsx: {Path(path).name!r}."
         )
-    is_training, frame = is_training_table(model, X), any_frame(as_one_row(X, model._columns))
-    _, rows, names = report_on(model, None if is_training else X)
-    if isinstance(X, pd.DataFrame) and not rows.equals(X.index):  # the same cells, relabelled
-        is_training, rows = False, X.index
-    frame = frame.set_axis(rows).set_axis(names.to_flat_index(), axis=1)
-    if is_training and hasattr(model, "row_proba_"):
+    fitted = cells_of(model)
+    frame = any_frame(as_one_row(X, fitted.reading.columns))
+    is_relabelled = isinstance(X, pd.DataFrame) and not X.index.equals(fitted.report.rows)
+    is_training = fitted.is_training_table(X) and not is_relabelled
+    rows = fitted.report.rows if is_training else frame.index
+    frame = frame.set_axis(rows).set_axis(fitted.names.to_flat_index(), axis=1)
+    if is_training and (response := fitted.response) is not None:
         listed = model.outliers(threshold, response=True)
-        y, name = model._y, pd.Index([model._y_name], tupleize_cols=False)
-        if hasattr(model, "classes_"):
-            y = model.classes_[np.nan_to_num(y).astype(int)]
-        frame = pd.concat([frame, pd.DataFrame(y, rows, name)], axis=1)
+        frame = pd.concat([frame, response.as_frame(rows)], axis=1)
     else:
         listed = model.outliers(threshold, X=None if is_training else X)
     if "influence" in listed:
@@ -277,10 +282,10 @@ def write_review(model: Any, X: TableLike, path: Any, *, threshold: float = 0.5)
     book.save(path)
 
 # %% ../../nbs/cells/12_review.ipynb #06f3f249
-Sheet = list[list[Any]]
+Grid = list[list[Any]]
 
 
-def _workbook_sheets(content: bytes) -> Iterator[Sheet]:
+def _workbook_sheets(content: bytes) -> Iterator[Grid]:
     """Yield the sheets of an xlsx file. A formula gives its result, or itself if it has none."""
     from openpyxl import load_workbook
     from openpyxl.utils.escape import unescape
@@ -295,7 +300,7 @@ def _workbook_sheets(content: bytes) -> Iterator[Sheet]:
         yield [list(map(shown, *line)) for line in lines]
 
 
-def _text_sheets(content: bytes) -> Iterator[Sheet]:
+def _text_sheets(content: bytes) -> Iterator[Grid]:
     """Yield a CSV file's lines, as each of the usual separators would cut them."""
     is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
     try:
@@ -306,7 +311,7 @@ def _text_sheets(content: bytes) -> Iterator[Sheet]:
         yield list(csv.reader(io.StringIO(text, newline=""), delimiter=separator))
 
 
-def _sheets(content: bytes, name: str) -> list[Sheet]:
+def _sheets(content: bytes, name: str) -> list[Grid]:
     """Read a file by what it holds, whatever its name says."""
     try:
         if b"xl/workbook" in content and is_zipfile(io.BytesIO(content)):
@@ -427,7 +432,7 @@ def _headings(line: list[Any], name: str) -> list[str] | None:
     return words
 
 
-def _verdicts_in(sheet: Sheet, top: int, words: list[str], name: str) -> Iterator[tuple[Any, ...]]:
+def _verdicts_in(sheet: Grid, top: int, words: list[str], name: str) -> Iterator[tuple[Any, ...]]:
     """Yield the number, row, column, value and verdict of each answered line below the headings."""
     filled = [zip(words, line, strict=False) for line in sheet[top + 1 :]]
     lines = [{word: cell for word, cell in own if not _is_blank(cell)} for own in filled]
@@ -449,7 +454,7 @@ def _verdicts_in(sheet: Sheet, top: int, words: list[str], name: str) -> Iterato
             ) from None
 
 # %% ../../nbs/cells/12_review.ipynb #598d3b97
-def read_review(path: Any) -> pd.DataFrame:
+def read_review(path: File) -> pd.DataFrame:
     """Read the verdicts from a workbook that `write_review` wrote.
 
     It may have been sorted or filtered, have lines or columns added or deleted, and be saved as

@@ -7,11 +7,12 @@ __all__ = []
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #bd83c2f2
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from grlit.arrays import Bools, Floats, Ints, Singles, blocks
+from grlit.arrays import Bools, Floats, Ints, Places, Singles, blocks
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #0f489d99
 HUGE = 1e150  # a larger value counts as infinite: its square would overflow
@@ -24,6 +25,10 @@ IQR_TO_SD = 0.741301109252801  # for a normal law
 BLOCK = 2**15  # cells in one call of numpy: a dozen arrays of them fit into the cache
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #655a5089
+Entry = TypeVar("Entry", bound=np.generic)
+Units: TypeAlias = tuple[Floats, Floats]  # each column's centre and robust SD
+
+
 class ByColumn:
     """Lets a record be cut, if the first axis of all its arrays runs over a table's columns."""
 
@@ -58,7 +63,7 @@ class Sheet:
     z: Singles  # p × n; NaN where a cell is missing or infinite
     facts: Facts = NO_FACTS
 
-    def take(self, places: Any) -> "Sheet":
+    def take(self, places: Places | slice) -> "Sheet":
         """Keep some rows."""
         return Sheet(self.X, self.rows[places], self.z[:, places], self.facts)
 
@@ -75,7 +80,7 @@ class Sheet:
             marked[k] = low == high
         return marked
 
-    def typed(self, columns: Ints | int, places: Ints | Bools) -> Floats:
+    def typed(self, columns: Ints | int, places: Places | Bools) -> Floats:
         """Return some cells as they were typed."""
         return self.X[self.rows[places], columns]
 
@@ -95,9 +100,9 @@ def make_sheet(
 class Ranks(ByColumn):
     """The order of each column's cells. A place is a position in that order."""
 
-    order: Any  # p × n: the row at each place, with the missing cells last
-    first: Any  # p × n: the first place that holds the same value, and how many do
-    ties: Any
+    order: Places  # p × n: the row at each place, with the missing cells last
+    first: Places  # p × n: the first place that holds the same value, and how many do
+    ties: Places
     sizes: Ints  # the number of cells that are not missing
     most: Ints  # the number that hold the commonest value
     step: Floats  # in a sheet's units: the smallest distance between two values, and where 0 lies
@@ -108,11 +113,11 @@ class Ranks(ByColumn):
         """Mark the places of the cells that are not missing."""
         return self.first < self.sizes[:, None]
 
-    def sorted(self, cells: Any) -> Any:
+    def sorted(self, cells: NDArray[Entry]) -> NDArray[Entry]:
         """Put an array with one entry for each cell in order."""
         return pick(cells, self.order)
 
-    def unsorted(self, places: Any) -> Any:
+    def unsorted(self, places: NDArray[Entry]) -> NDArray[Entry]:
         """Undo `sorted`."""
         cells = np.empty_like(places)
         np.put_along_axis(cells, self.order, places, axis=1)
@@ -124,19 +129,19 @@ def no_gaps(z: Singles) -> Singles:
     return np.where(np.isnan(z), np.float32(0), z)
 
 
-def pick(array: Any, places: Any) -> Any:
+def pick(array: NDArray[Entry], places: Places) -> NDArray[Entry]:
     """Return `np.take_along_axis` on the second axis, in a third of its time."""
     return array.ravel().take(places + array.shape[1] * np.arange(len(array))[:, None])
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #4a7030e9
-def running_sum(values: Any) -> Floats:
+def running_sum(values: Floats | Bools) -> Floats:
     """Return the sum of each row's first 0, 1, ..., n values."""
     sums = np.zeros((len(values), values.shape[1] + 1))
     np.cumsum(values, axis=1, dtype=float, out=sums[:, 1:])
     return sums
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #676f2805
-def quantile_places(weights: Any, shares: Any) -> Ints:
+def quantile_places(weights: Floats | Bools, shares: Floats | list[float]) -> Ints:
     """Return the places at which each row's running weight reaches these shares of its sum."""
     p, n = weights.shape
     passed = np.cumsum(weights, axis=1, dtype=float)
@@ -147,7 +152,7 @@ def quantile_places(weights: Any, shares: Any) -> Ints:
     return np.where(places < n, places, 0)
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #7cc52fd5
-def capped(ranks: Ranks, trust: Any) -> Any:
+def capped(ranks: Ranks, trust: Floats | Bools) -> Floats:
     """Lower the sorted weights of each value that fills more than `LARGEST_TIE` of its column."""
     most = np.maximum(LARGEST_TIE * ranks.sizes, 1).astype(np.float32)
     return trust * np.minimum(most[:, None] / ranks.ties.astype(np.float32), 1)
@@ -155,10 +160,13 @@ def capped(ranks: Ranks, trust: Any) -> Any:
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #4ef19b09
 def _survey_block(columns: Floats) -> tuple[Any, ...]:
     """Sort the rows of an array, and return what `survey` collects."""
-    n, seen = columns.shape[1], np.abs(columns) <= HUGE
-    columns, sizes = np.where(seen, columns, 2 * HUGE), seen.sum(axis=1)
+    n = columns.shape[1]
+    seen = np.abs(columns) <= HUGE
+    columns = np.where(seen, columns, 2 * HUGE)
+    sizes = seen.sum(axis=1)
     order = np.argsort(columns, axis=1)
-    x, seen = pick(columns, order), np.arange(n) < sizes[:, None]
+    x = pick(columns, order)
+    seen = np.arange(n) < sizes[:, None]
     rises = np.diff(x, axis=1, prepend=-np.inf)
     starts = np.flatnonzero(rises > 0)
     lengths = np.diff(starts, append=x.size)
@@ -168,11 +176,12 @@ def _survey_block(columns: Floats) -> tuple[Any, ...]:
     away = np.where(seen & (x != origin[:, None]), np.abs(x - origin[:, None]), np.inf)
     unit = np.maximum(IQR_TO_SD * (high - low), away.min(axis=1))
     unit = np.where(unit < np.inf, unit, np.where(origin != 0, 1e-6 * np.abs(origin), 1.0))
-    most, step = (ties * seen).max(axis=1), np.where(step < np.inf, step, unit)
+    most = (ties * seen).max(axis=1)
+    step = np.where(step < np.inf, step, unit)
     return order, first, ties, sizes, most, step, origin, unit
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #2a7fb220
-def survey(X: Floats, rows: Ints, units: Any = None) -> tuple[Ranks, Floats, Floats]:
+def survey(X: Floats, rows: Ints, units: Units | None = None) -> tuple[Ranks, Floats, Floats]:
     """Sort some rows of each column; return the ranks, and each column's centre and robust SD.
 
     If `units` gives those two, they are kept.

@@ -46,7 +46,8 @@ def is_slip(typed: str, meant: str) -> bool:
         return False
     if not (new[0] + old[0]).isalpha() or MARKER.fullmatch(old[0]):
         return False
-    first, second = new[0].lower(), old[0].lower()
+    first = new[0].lower()
+    second = old[0].lower()
     if len(first) != len(second) or sorted(first) == sorted(second):
         return True
     at = Prefix.similarity(first, second)
@@ -77,14 +78,16 @@ def learn_spellings(table: Table, columns: Any) -> Spellings:
 # %% ../../nbs/cells/13_spelling.ipynb #77e67971
 def corrections(levels: list[str], counts: dict[str, int]) -> dict[str, tuple[str, str]]:
     """Return, for those of some levels that look misspelt, the one that was meant and why."""
-    common, found = [level for level, n in counts.items() if n > FAR_COMMONER], {}
+    common = [level for level, n in counts.items() if n > FAR_COMMONER]
+    found = {}
     targets = [*map(plain, common)]
     for part in blocks(len(levels), len(common), 2**22):
         own = [*map(plain, levels[part])]
         distance = process.cdist(own, targets, scorer=OSA.distance, score_cutoff=1)
         near = np.argwhere(distance <= 1)
         for a, b in near[np.argsort(distance[*near.T], kind="stable")]:  # then the commonest first
-            typed, meant = levels[part.start + a], common[b]
+            typed = levels[part.start + a]
+            meant = common[b]
             if typed in found or counts[meant] <= FAR_COMMONER * counts.get(typed, 1):
                 continue
             if not distance[a, b]:
@@ -102,7 +105,8 @@ def find_misspelt(table: Table, spellings: Spellings) -> Misspelt:
         mended = corrections(sorted(set(cells) - {None, *confirmed}), counts)
         for i, typed in enumerate(cells if mended else ()):
             if typed in mended and (i, j) not in table.notes.settled:
-                (meant, why), rare = mended[typed], counts.get(typed, 1)
+                meant, why = mended[typed]
+                rare = counts.get(typed, 1)
                 times = f"{rare:,} times" if rare > 1 else "once"
                 evidence = f"{meant!r} occurs {counts[meant]:,} times, and {typed!r} {times}"
                 proba = counts[meant] / (counts[meant] + FAR_COMMONER * rare)

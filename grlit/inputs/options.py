@@ -7,17 +7,24 @@ __all__ = []
 
 # %% ../../nbs/support/inputs/02_options.ipynb #64029a34
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from grlit.arrays import Floats, Seed
 from grlit.inputs.table import Table, as_table, listing
+
+# %% ../../nbs/support/inputs/02_options.ipynb #12e33e23
+Column: TypeAlias = Hashable  # its name or its position; None if an option names none
+Columns: TypeAlias = Iterable[Column] | Column
+MissingValues: TypeAlias = Mapping[Column, object] | Iterable[object] | float | None
+Bounds: TypeAlias = Mapping[Column, tuple[float | None, float | None]] | None
+Factors: TypeAlias = Mapping[Column, float] | Iterable[float] | None
 
 # %% ../../nbs/support/inputs/02_options.ipynb #c25ea4f0
 def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/support/inputs/04_reading.ipynb #76b76cc5
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 from uuid import UUID
@@ -19,11 +19,12 @@ from sklearn import get_config
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import HANDFUL, Bools, Floats, TableLike, blocks
-from grlit.inputs.layout import MEASURED, MOST_LEVELS, Layout, content_of
-from grlit.inputs.options import position, read_missing
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
+from grlit.inputs.layout import MEASURED, MOST_LEVELS, Layout, content_of, numeric_layout
+from grlit.inputs.options import Column, position, read_missing
 from grlit.inputs.table import Notes, Table, as_frame, as_table, listing, refuse_unsplit
-from grlit.inputs.verdicts import amended, find_verdicts, read_verdicts
+from grlit.inputs.verdicts import Verdict, amended, find_verdicts, read_verdicts
+from grlit.pickles.stored import record
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #47a74023
@@ -110,22 +111,23 @@ def as_one_row(X: TableLike, columns: pd.Index | None) -> TableLike:
     return X.to_frame().T if is_row else X
 
 
-def check_new(estimator: Any, X: TableLike) -> Table:
-    """Read new rows for a fitted estimator."""
-    check_is_fitted(estimator)
-    fitted = estimator._columns
-    table = as_table(as_one_row(X, fitted))
-    if fitted is not None and table.columns is not None and not fitted.equals(table.columns):
-        refuse_other_columns(fitted, table.columns)
-    p, owner = table.values.shape[1], type(estimator).__name__
-    if p != estimator.n_features_in_:
-        raise ValueError(
-            f"X has {p} features, but {owner} is expecting {estimator.n_features_in_} "
-            "features as input."
-        )
-    if table.columns is None and hasattr(estimator, "feature_names_in_"):
+def check_columns(table: Table, columns: pd.Index | None, width: int, owner: str) -> None:
+    """Hold new rows to the labels and the width of the table that `owner` was fitted to."""
+    if columns is not None and table.columns is not None and not columns.equals(table.columns):
+        refuse_other_columns(columns, table.columns)
+    if (p := table.values.shape[1]) != width:
+        raise ValueError(f"X has {p} features, but {owner} is expecting {width} features as input.")
+    if table.columns is None and columns is not None and columns.inferred_type == "string":
         message = f"X does not have valid feature names, but {owner} was fitted with feature names"
         warnings.warn(f"{message}: its columns are taken by position.", stacklevel=user_level())
+
+
+def check_new(estimator: Any, X: TableLike) -> Table:
+    """Read new rows of numbers for a fitted estimator."""
+    check_is_fitted(estimator)
+    columns = estimator._columns
+    table = as_table(as_one_row(X, columns))
+    check_columns(table, columns, estimator.n_features_in_, type(estimator).__name__)
     refuse_gaps(estimator, table.values, table.names)
     return table
 
@@ -226,47 +228,81 @@ def any_frame(X: TableLike) -> pd.DataFrame:
         values.astype(held) if held in (np.float16, np.float32) else values, copy=False
     )
 
-
-def _read(estimator: Any, X: TableLike, frame: pd.DataFrame, find: Any = None) -> Table:
-    """Read X from its frame, by the estimator's layout or else by one to `find`."""
-    settled = find_verdicts(frame, estimator._verdicts)
-    frame = with_gaps(amended(frame, settled), estimator._missing)
-    notes = replace(read_visits(frame, *estimator._roles), settled=settled)
-    if find is not None:
-        subject = _role("subject", estimator._roles[0], frame)[0]
-        estimator._layout = find(frame, [] if subject is None else [subject])
-    table = replace(estimator._layout.read(frame), notes=notes, frame=frame)
-    if isinstance(X, pd.DataFrame):
-        return table
-    return replace(table, index=None, columns=None if as_frame(X) is None else table.columns)
-
 # %% ../../nbs/support/inputs/04_reading.ipynb #b3cf47d4
+@record("reading")
+@dataclass(frozen=True)
+class Reading:
+    """How the training table was read, and so how every later one is."""
+
+    owner: str  # the estimator's class, for messages
+    columns: pd.Index | None  # None if the table was an array
+    layout: Layout
+    missing: dict[int, list[Any]]  # by column, the values that mean "unknown"
+    verdicts: list[Verdict]
+    subject: Column
+    order: Column
+
+    @property
+    def names(self) -> pd.Index:
+        """The labels of the columns, or the positions of an array's."""
+        return pd.RangeIndex(self.layout.width) if self.columns is None else self.columns
+
+    def prepared(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
+        """Enter the verdicts, make gaps of the unknown values, and note the subjects."""
+        settled = find_verdicts(frame, self.verdicts)
+        frame = with_gaps(amended(frame, settled), self.missing)
+        return frame, replace(read_visits(frame, self.subject, self.order), settled=settled)
+
+    def as_numbers(self, X: TableLike, frame: pd.DataFrame, notes: Notes) -> Table:
+        """Read X from its prepared frame, and keep only the labels that X itself has."""
+        table = replace(self.layout.read(frame), notes=notes, frame=frame)
+        if isinstance(X, pd.DataFrame):
+            return table
+        return replace(table, index=None, columns=None if as_frame(X) is None else table.columns)
+
+    def read(self, X: TableLike) -> Table:
+        """Read new rows."""
+        X = as_one_row(X, self.columns)
+        frame = any_frame(X)
+        labels = None if as_frame(X) is None else frame.columns
+        check_columns(
+            Table(np.empty((0, frame.shape[1])), labels),
+            self.columns,
+            self.layout.width,
+            self.owner,
+        )
+        if self.columns is not None and labels is None:
+            frame = frame.set_axis(self.columns, axis=1)
+        return self.as_numbers(X, *self.prepared(frame))
+
+    def text_columns(self, frame: pd.DataFrame) -> Ints:
+        """Return the columns that hold no numbers, but for the subject and the order."""
+        roles = {_role("subject or order", name, frame)[0] for name in (self.subject, self.order)}
+        return np.setdiff1d(np.arange(frame.shape[1]), [*self.layout.numeric, *roles - {None}])
+
+
 def read_first(
     estimator: Any, X: TableLike, find: Callable[[pd.DataFrame, list[int]], Layout]
-) -> Table:
-    """Decide what each column of a training table is, note that, and read the table."""
+) -> tuple[Reading, Table]:
+    """Read a training table by an estimator's options; `find` decides what each column is."""
     forget_fit(estimator)
-    frame, missing = any_frame(X), estimator.missing_values
-    estimator._missing = {} if missing is None else read_missing(missing, frame.columns)
-    estimator._verdicts = read_verdicts(estimator.verdicts)
-    estimator._roles = estimator.subject, estimator.order
-    return _read(estimator, X, frame, find)
+    frame = any_frame(X)
+    codes = estimator.missing_values
+    reading = Reading(
+        owner=type(estimator).__name__,
+        columns=None if as_frame(X) is None else frame.columns,
+        layout=numeric_layout(frame.shape[1]),
+        missing={} if codes is None else read_missing(codes, frame.columns),
+        verdicts=read_verdicts(estimator.verdicts),
+        subject=estimator.subject,
+        order=estimator.order,
+    )
+    frame, notes = reading.prepared(frame)
+    subject = _role("subject", reading.subject, frame)[0]
+    reading = replace(reading, layout=find(frame, [] if subject is None else [subject]))
+    return reading, reading.as_numbers(X, frame, notes)
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #cbad2dd6
-def read_new(estimator: Any, X: TableLike) -> Table:
-    """Read new rows by the layout of the training table."""
-    check_is_fitted(estimator)
-    columns = estimator._columns
-    frame = any_frame(X := as_one_row(X, columns))
-    if columns is not None and as_frame(X) is not None and not columns.equals(frame.columns):
-        refuse_other_columns(columns, frame.columns)
-    if frame.shape[1] != estimator._layout.width:
-        return check_new(estimator, np.zeros(frame.shape))  # which refuses that width
-    if columns is not None and as_frame(X) is None:
-        frame = frame.set_axis(columns, axis=1)
-    return check_new(estimator, _read(estimator, X, frame))
-
-
 def wants_polars(estimator: Any, X: TableLike) -> bool:
     """Say whether X is a polars or Arrow table, and `set_output` asks for polars."""
     own = getattr(estimator, "_sklearn_output_config", {})
@@ -278,15 +314,7 @@ MEASURE = r"^\s*[-+]?\d[\d.,]*\s*([^\d\s.,]\D*)$"  # a number, then its unit
 ALARM_SHARE = 0.2  # of a batch's column, above the training rate: more than mistakes explain
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #a1ccc7c0
-def text_columns(estimator: Any, frame: pd.DataFrame) -> Any:
-    """Return the columns that hold no numbers, but for the subject and the order."""
-    roles = [_role("subject or order", name, frame)[0] for name in estimator._roles]
-    return np.setdiff1d(
-        np.arange(frame.shape[1]), [*estimator._layout.numeric, *set(roles) - {None}]
-    )
-
-
-def warn_of_numbers(frame: pd.DataFrame, columns: Any) -> None:
+def warn_of_numbers(frame: pd.DataFrame, columns: Ints) -> None:
     """Name those of some text columns that hold some words, but mostly numbers."""
     mixed = []
     for j in columns:
@@ -305,7 +333,7 @@ def warn_of_numbers(frame: pd.DataFrame, columns: Any) -> None:
         )
 
 
-def warn_of_text(frame: pd.DataFrame, layout: Layout, columns: Any) -> None:
+def warn_of_text(frame: pd.DataFrame, layout: Layout, columns: Ints) -> None:
     """Name the measurements held as text, the columns left out, and the levels that may be one."""
     for j in columns:
         texts = pd.Series(frame.iloc[:, j].dropna().map(str).unique(), dtype=str)
@@ -347,10 +375,12 @@ def warn_of_text(frame: pd.DataFrame, layout: Layout, columns: Any) -> None:
             )
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #1ba20167
-def warn_of_batch(estimator: Any, X: TableLike, new: Floats) -> None:
+def warn_of_batch(
+    reading: Reading, X: TableLike, new: Floats, old: Floats, selected: Bools
+) -> None:
     """Name each selected column that new rows lack, or fill with levels that were not learnt."""
-    layout, old, selected = estimator._layout, estimator._values, estimator.support_
-    names = pd.RangeIndex(layout.width) if estimator._columns is None else estimator._columns
+    layout = reading.layout
+    names = reading.names
     empty = np.flatnonzero(selected & np.isnan(new).all(axis=0) & (len(new) >= HANDFUL))
     if len(empty := empty[np.isnan(old[:, empty]).mean(axis=0) < 1 - ALARM_SHARE]):
         warnings.warn(

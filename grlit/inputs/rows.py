@@ -8,17 +8,18 @@ __all__ = []
 # %% ../../nbs/support/inputs/05_rows.ipynb #9396081e
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import is_regressor
-from sklearn.exceptions import DataConversionWarning
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.layout import MEASURED
 from grlit.inputs.options import check_choice
 from grlit.inputs.reading import check_first, refuse_gaps, usable_columns
+from grlit.inputs.response import Response, log_exposure, read_numbers
 from grlit.inputs.table import Table, as_table, listing
 from grlit.runtime.notices import user_level
 
@@ -50,36 +51,23 @@ def check_paired(table: Table, other: Any, length: int, name: str) -> None:
     warnings.warn(f"{message} They are paired by position.", stacklevel=user_level())
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #4abb46c8
-def refuse_times(y: TableLike) -> None:
-    """Name the survival models to a user whose y looks like times and events."""
-    is_structured = getattr(getattr(y, "dtype", None), "names", None) is not None
-    if (len(y.dtype.names) == 2) if is_structured else getattr(y, "shape", ())[1:] == (2,):
+def rows_with_y(table: Table, y: TableLike, response: Response) -> Ints:
+    """Return the positions of the rows that are not wholly empty; `response` was read from y."""
+    check_paired(table, y, len(response.value), "y")
+    missing = np.isnan(response.value)
+    if missing.any() and (lost := ~np.isnan(table.values[missing]).all(axis=1)).any():
         raise ValueError(
-            f"y must be one column, but has shape ({len(y)}, 2). For a censored time and its "
-            "event, use RefinedGRALassoSurvival or AdditiveGRALassoSurvival."
+            f"y is missing (NaN) in {lost.sum()} of {len(missing)} rows whose X is not empty. "
+            "Drop those rows, as in X[y.notna()], y.dropna(), before any step that fills X."
         )
+    return np.flatnonzero(~missing)
 
 
 def read_response(table: Table, y: TableLike) -> tuple[Floats, Ints]:
-    """Return y without the wholly empty rows, and the positions of the rows that remain."""
-    if y is None:
-        raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    refuse_times(y)
-    response = as_table(y, "y", allow_vector=True)
-    if response.values.shape[1] != 1:
-        raise ValueError(f"y must be one column, but has shape {response.values.shape}.")
-    if not response.was_vector and response.columns is None:
-        message = "A column-vector y was passed when a 1d array was expected. It is read as 1-D."
-        warnings.warn(message, DataConversionWarning, stacklevel=user_level())
-    values = response.values[:, 0]
-    check_paired(table, y, len(values), "y")
-    missing = np.isnan(values)
-    if missing.any() and (lost := ~np.isnan(table.values[missing]).all(axis=1)).any():
-        raise ValueError(
-            f"y is missing (NaN) in {lost.sum()} of {len(values)} rows whose X is not empty. "
-            "Drop those rows, as in X[y.notna()], y.dropna(), before any step that fills X."
-        )
-    return values[~missing], np.flatnonzero(~missing)
+    """Return y's numbers without the wholly empty rows, and the positions of those that remain."""
+    response = read_numbers(y)
+    rows = rows_with_y(table, y, response)
+    return response.value[rows], rows
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #7a4d71fd
 @dataclass(frozen=True)
@@ -93,57 +81,38 @@ class Training:
     table: Table  # the input as it came, with its labels
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #716d9229
-def pair_rows(table: Table, y: TableLike, owner: str, min_rows: int) -> tuple[Floats, Floats, Ints]:
+def pair_rows(
+    table: Table, y: TableLike, owner: str, min_rows: int, response: Response | None = None
+) -> tuple[Floats, Floats, Ints]:
     """Return the rows of X and y that `owner` can learn from, and their positions."""
-    response, rows = read_response(table, y)
+    response = response or read_numbers(y)
+    rows = rows_with_y(table, y, response)
     if len(rows) < min_rows:
         raise ValueError(f"{owner} needs at least {min_rows} rows, but got n_samples={len(rows)}.")
-    if response.min() == response.max():
-        raise ValueError(f"y is constant ({response[0]:g} in every row): there is nothing to fit.")
-    return table.values if len(rows) == len(table.values) else table.values[rows], response, rows
+    values = response.value[rows]
+    if (key := response.sort_key(rows)).min() == key.max():
+        raise ValueError(f"y is constant ({values[0]:g} in every row): there is nothing to fit.")
+    return table.values if len(rows) == len(table.values) else table.values[rows], values, rows
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #8974e168
-def check_training(estimator: Any, X: TableLike, y: TableLike, min_rows: int = 3) -> Training:
-    """Read and pair X and y for `estimator.fit`, and note the columns on the estimator."""
+def check_training(
+    estimator: Any, X: TableLike, y: TableLike, response: Response | None = None
+) -> Training:
+    """Read and pair X and y for `estimator.fit`, and note the columns on the estimator.
+
+    If y is no plain number, pass the `response` that was read from it too.
+    """
     table = check_first(estimator, X)
-    values, response, rows = pair_rows(table, y, type(estimator).__name__, min_rows)
+    values, numbers, rows = pair_rows(table, y, type(estimator).__name__, 3, response)
     refuse_gaps(estimator, values, table.names)
-    refuse_gaps(estimator, response, table.names, "y")
-    if is_regressor(estimator) and np.isin(response, [response.min(), response.max()]).all():
+    refuse_gaps(estimator, numbers, table.names, "y")
+    if is_regressor(estimator) and np.isin(numbers, [numbers.min(), numbers.max()]).all():
         warnings.warn(
             "y has only two values. For probabilities and odds ratios, use "
             "AdditiveGRALassoClassifier or RefinedGRALassoClassifier.",
             stacklevel=user_level(),
         )
-    return Training(values, response, usable_columns(Table(values, table.columns)), rows, table)
-
-# %% ../../nbs/support/inputs/05_rows.ipynb #5586e45c
-def read_labels(y: TableLike, owner: str) -> tuple[Any, TableLike]:
-    """Return the two classes in order, and y with 0 and 1 in their place; gaps stay gaps."""
-    refuse_times(y)
-    labels = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
-    if labels.ndim not in (1, 2) or labels.size != len(labels):
-        raise ValueError(f"y must be one column, but has shape {labels.shape}.")
-    seen = ~pd.isna(labels)
-    known = np.array(labels[seen].tolist()) if labels.dtype == object else labels[seen]
-    if labels.dtype == object and len({isinstance(label, str) for label in labels[seen]}) > 1:
-        raise ValueError(f"y mixes text and numbers: {listing(pd.unique(labels[seen]))}.")
-    if len(classes := np.unique(known)) > 2:
-        if known.dtype.kind == "f" and (known != np.floor(known)).any():
-            raise ValueError(f"Unknown label type: y is continuous. {owner} needs two classes.")
-        raise ValueError(
-            f"Only binary classification is supported, but y has {len(classes)} classes: "
-            f"{listing(classes)}. Use sklearn.multiclass.OneVsRestClassifier({owner}())."
-        )
-    if len(classes) == 1:
-        raise ValueError(f"y has only one class, {listing(classes)}: there is nothing to fit.")
-    if known.dtype.kind == "f" and np.isinf(classes).any():
-        raise ValueError("y holds infinity, which is no label.")
-    codes = np.full(labels.shape, np.nan)
-    codes[seen] = np.searchsorted(classes, known)
-    if isinstance(y, pd.Series | pd.DataFrame):
-        return classes, pd.Series(codes.ravel(), y.index)
-    return classes, codes.ravel() if hasattr(y, "columns") else codes
+    return Training(values, numbers, usable_columns(Table(values, table.columns)), rows, table)
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #647ff5de
 def weights_of(table: Table, sample_weight: TableLike, rows: Any = slice(None)) -> Floats:
@@ -164,16 +133,16 @@ def weights_of(table: Table, sample_weight: TableLike, rows: Any = slice(None)) 
     return weights
 
 
-def read_weights(sample_weight: TableLike, data: Training) -> Floats:
-    """Return the weight of each training row, and make sure that they leave something to fit."""
-    weights = weights_of(data.table, sample_weight, data.rows)
-    if sample_weight is None:
-        return weights
-    if (kept := np.count_nonzero(weights)) < 3:
+def read_weights(sample_weight: TableLike, data: Training, response: Response) -> Floats:
+    """Return the weight of each row of the table, and make sure that some are left to fit."""
+    weights = np.zeros(len(response.value))
+    weights[data.rows] = weights_of(data.table, sample_weight, data.rows)
+    weights[list(response.wrong)] = 0
+    if len(kept := np.flatnonzero(weights)) < 3:
         raise ValueError(
-            f"sample_weight is zero in all rows but {kept}, and a fit needs at least 3."
+            f"sample_weight is zero in all rows but {len(kept)}, and a fit needs at least 3."
         )
-    if np.ptp(np.clip(data.y[weights > 0], -1e300, 1e300)) == 0:
+    if np.ptp(response.sort_key(kept).clip(-1e300, 1e300)) == 0:
         raise ValueError("y is constant, or one class, where sample_weight is not zero.")
     return weights
 
@@ -215,28 +184,45 @@ def read_groups(groups: Any, data: Training) -> Ints:
         )
     return codes
 
+
+def subjects_of(table: Table) -> Ints:
+    """Return a table's subjects as groups; a row without one stands alone."""
+    subject = np.asarray(table.notes.visits)[:, 0]
+    return np.where(np.isnan(subject), -1 - np.arange(len(subject)), subject).astype(int)
+
 # %% ../../nbs/support/inputs/05_rows.ipynb #825e038a
 @dataclass(frozen=True)
 class Rows:
     """Some distinct rows of a table, and all that is known of them except their cells."""
 
     index: Ints  # where each lies in the table
-    typed: Floats  # its response, as it was given
     counts: Floats  # how many rows it stands for
     size: Floats  # the count of one independent draw: 1, unless the weights are relative
     offset: Floats  # a known part of its linear predictor
     groups: Ints | None  # rows with the same number are not independent
     # These three have an entry for each row of the user's table.
-    labels: pd.Index | None
+    response: Response
     weights: Floats
     place: Ints  # among the distinct rows, or -1 if it is empty or was left out
     # A family of responses sets the rest.
-    y: Floats  # standardised
+    y: Floats  # standardised: the user's y is origin + unit × this
     doubt: Floats  # 1 for a response that can be wrong, and else 0
     trusted: Bools  # the responses that must count in full, however far out they lie
-    centre: float = 0.0  # these take a fit back to the user's units, on the scale of the link
+    origin: float = 0.0
+    unit: float = 1.0
+    centre: float = 0.0  # the same for a fit, on the scale of the link
     scale: float = 1.0
-    reviewed: bool = False  # if so, a response that can be wrong is wrong
+    decided: bool = False  # if so, a response that can be wrong is wrong
+
+    @cached_property
+    def typed(self) -> Floats:
+        """Each row's response, as it was given."""
+        return self.response.value[self.index]
+
+    @cached_property
+    def rank(self) -> Ints:
+        """The place of that among the different responses, in order."""
+        return np.unique(self.typed, return_inverse=True)[1]
 
     @property
     def draws(self) -> Floats:
@@ -247,7 +233,7 @@ class Rows:
         """Keep some of the distinct rows."""
         renumbered = np.full(len(self.index) + 1, -1)
         renumbered[places] = np.arange(len(places))
-        names = ["index", "typed", "counts", "size", "offset", "y", "doubt", "trusted"]
+        names = ["index", "counts", "size", "offset", "y", "doubt", "trusted"]
         kept: Any = {name: getattr(self, name)[places] for name in names}
         groups = None if self.groups is None else self.groups[places]
         return replace(self, **kept, groups=groups, place=renumbered[self.place])
@@ -273,10 +259,23 @@ def count_groups(rows: Rows) -> int:
     return count
 
 
-def plain_rows(y: Floats) -> Rows:
+def plain_rows(y: Floats, event: Bools | None = None) -> Rows:
     """Return the record of independent rows that count once each, and whose y may be wrong."""
-    each, ones = np.arange(len(y)), np.ones(len(y))
-    return Rows(each, y, ones, ones, np.zeros(len(y)), None, None, ones, each, y, ones, ones < 0)
+    each = np.arange(len(y))
+    ones = np.ones(len(y))
+    return Rows(
+        index=each,
+        counts=ones,
+        size=ones,
+        offset=0 * ones,
+        groups=None,
+        response=Response(y, event=event),
+        weights=ones,
+        place=each,
+        y=y,
+        doubt=ones,
+        trusted=ones < 0,
+    )
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #db2e8441
 def _fingerprints(X: Floats) -> Any:
@@ -290,16 +289,20 @@ def _fingerprints(X: Floats) -> Any:
     return total
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #10009a42
-def merge_rows(X: Floats, y: Floats, groups: Ints | None) -> tuple[Ints, Ints]:
-    """Return one of each set of equal rows, in order of y, and every row's place among those."""
+def merge_rows(X: Floats, y: Floats, labels: list[Ints]) -> tuple[Ints, Ints]:
+    """Return one of each set of equal rows, in order of y, and every row's place among those.
+
+    Rows that differ in any of the `labels` are not equal.
+    """
     order = np.argsort(y)
     repeat = np.append(False, y[order[1:]] == y[order[:-1]])
     if repeat.any():
-        keys = [_fingerprints(X), *([] if groups is None else [groups]), y]
+        keys = [_fingerprints(X), *labels, y]
         order = np.lexsort(keys)
         for key in keys:
             repeat[1:] &= key[order[1:]] == key[order[:-1]]
-        this, last = X[order[repeat]], X[order[np.flatnonzero(repeat) - 1]]
+        this = X[order[repeat]]
+        last = X[order[np.flatnonzero(repeat) - 1]]
         repeat[repeat] = ((this == last) | (np.isnan(this) & np.isnan(last))).all(axis=1)
     place = np.empty(len(y), np.int64)
     place[order] = np.cumsum(~repeat) - 1
@@ -325,7 +328,8 @@ def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
     if not are_relative(weights, weight_type):
         counts = np.bincount(place, weights).astype(float)
         is_repeated = guessed and counts.max() > 1
-        if not (is_repeated and are_copies(X[rows.index[counted]], rows.typed[counted])):
+        index = rows.index[counted]
+        if not (is_repeated and are_copies(X[index], rows.response.sort_key(index))):
             if guessed and weights.sum() > MANY_REPEATS * (kept := np.count_nonzero(weights)):
                 warnings.warn(
                     f"sample_weight holds whole numbers, which count as repeats: these {kept:,} "
@@ -345,35 +349,32 @@ def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
 def read_rows(
     data: Training,
     X: Floats,
+    response: Response,
     groups: TableLike,
     sample_weight: TableLike,
     weight_type: str = "auto",
 ) -> Rows:
     """Return the record of the training rows; X holds the whole table as the fit reads it."""
-    weights, place = np.zeros(len(X)), np.full(len(X), -1)
-    weights[data.rows] = read_weights(sample_weight, data)
+    notes = data.table.notes
+    weights = read_weights(sample_weight, data, response)
     codes = None if groups is None else read_groups(groups, data)
+    alone = np.full(len(X), notes.visits is not None)  # such a row is never merged with another
+    alone[[*response.right, *response.wrong, *(i for i, _ in notes.settled)]] = True
+    labels = [alone[data.rows] * (data.rows + 1), *([] if codes is None else [codes])]
+    place = np.full(len(X), -1)
     filled = X if len(data.rows) == len(X) else X[data.rows]
-    first, place[data.rows] = merge_rows(filled, data.y, codes)
+    first, place[data.rows] = merge_rows(filled, response.sort_key(data.rows), labels)
+    index = data.rows[first]
+    rows = plain_rows(response.value[index])
+    if response.exposure is not None:
+        rows = replace(rows, offset=log_exposure(data.table, response.exposure, data.rows)[first])
     rows = replace(
-        plain_rows(data.y[first]),
-        index=data.rows[first],
+        rows,
+        index=index,
         groups=None if codes is None else codes[first],
-        labels=data.table.index,
+        response=response,
         weights=weights,
         place=place,
+        trusted=(response.trusted | np.isin(index, response.right)) & np.isfinite(rows.y),
     )
     return with_weights(rows, X, weight_type)
-
-# %% ../../nbs/support/inputs/05_rows.ipynb #6d42b2cc
-def log_exposure(table: Table, j: int, rows: Any = slice(None)) -> Floats:
-    """Return the logarithm of column j in some rows, where it must be a positive number."""
-    values = table.values[rows, j]
-    if (bad := ~((values > 0) & (values < np.inf))).any():
-        labels = pd.RangeIndex(len(table.values)) if table.index is None else table.index
-        raise ValueError(
-            f"The exposure {listing(table.names[[j]])} must be a positive number, but is missing, "
-            f"infinite, zero or negative in {bad.sum():,} of {len(bad):,} rows: "
-            f"{listing(labels[rows][bad])}. Correct those rows, or drop them."
-        )
-    return np.log(values)

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/support/inputs/01_table.ipynb #849c50b9
 import datetime
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
 from numbers import Real
@@ -27,7 +27,9 @@ class Notes:
     """What an estimator's options say of a table's cells and rows."""
 
     settled: dict[tuple[int, int], Any] = field(default_factory=dict)  # the verdict on each cell
-    visits: Any = None  # n × 2: a number for each row's subject, and its time; NaN if unknown
+    visits: Floats | None = (
+        None  # n × 2: a number for each row's subject, and its time; NaN if unknown
+    )
     order: int | None = None  # the column of the times
     times: Any = None  # those as they were typed, as an index
 
@@ -66,6 +68,11 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
+
+
+def as_index(labels: Iterable[Hashable], name: str | None = None) -> pd.Index:
+    """Return an index in which a tuple is one label."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 # %% ../../nbs/support/inputs/01_table.ipynb #95738f2f
 def read_cell(cell: Any) -> float | None:

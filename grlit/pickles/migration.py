@@ -21,8 +21,10 @@ from grlit.cells.cleaner import CellCleaner
 from grlit.cells.ddc import DDC
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
-from grlit.cells.model import for_new_rows
+from grlit.cells.mistakes import RETIRED, Kinds
+from grlit.cells.model import CellModel, for_new_rows
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
+from grlit.cells.report import FittedCells
 from grlit.cells.sheet import standardise, survey
 from grlit.inputs.options import read_penalty_factor
 from grlit.inputs.table import as_table
@@ -31,7 +33,12 @@ from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
 from grlit.refined.base import CellwiseModel, CellwiseRegressor
 from grlit.refined.curves import CURVES
 from grlit.refined.design import DETAIL, LINE
-from grlit.refined.linear import LinearTerms, RefinedGRALasso, RefinedGRALassoClassifier
+from grlit.refined.linear import (
+    LinearTerms,
+    RefinedGRALasso,
+    RefinedGRALassoClassifier,
+    term_columns,
+)
 
 # %% ../../nbs/support/pickles/02_migration.ipynb #13868678
 def _first_mixture(problem: Any, model: Any, coef: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -228,13 +235,126 @@ def _from_format_4(cls: type, state: State) -> State:
     empty: State = {"_verdicts": [], "_roles": (None, None), "_notes": {TAG: "notes"}}
     return empty | {"_spellings": {}, "_misspelt": {}, "_settled_y": {}, "_as_text": []} | state
 
+# %% ../../nbs/support/pickles/02_migration.ipynb #dcd4285a
+def _as_response(state: State) -> State:
+    """Collect what format 5 knew of y."""
+    settled = state["_settled_y"]
+    return {
+        TAG: "response",
+        "value": state["_y"],
+        "name": state["_y_name"],
+        "event": state.get("_event"),
+        "classes": state.get("classes_"),
+        "exposure": state["_predictor"].get("exposure"),
+        "trusted": bool(state.get("trust_y")),
+        "right": tuple(i for i, verdict in settled.items() if verdict != "wrong"),
+        "wrong": tuple(i for i, verdict in settled.items() if verdict == "wrong"),
+    }
+
+
+def _as_summary(state: State) -> State:
+    """Collect a linear model's slopes, or an additive model's shapes."""
+    if "coef_" not in state:
+        shapes = {"shares": state["_shares"], "words": state["_shapes"], "pairs": state["_pairs"]}
+        return {TAG: "shapes"} | shapes
+    names = ["fill", "estimate", "error", "as_typed", "alternatives", "freedom"]
+    slopes = {TAG: "slopes", "coef": state["coef_"], "intercept": state["intercept_"]}
+    return slopes | {name: state[f"_{name}"] for name in names}
+
+
+def _as_regression(state: State, labels: pd.DataFrame) -> State:
+    """Collect the fields that a regression adds to its cells."""
+    predictor = dict(state["_predictor"])
+    if predictor.pop("exposure", None) is not None:
+        predictor["link"] = "rate"
+    is_plain = predictor["link"] == "identity"
+    predictor["y_origin"] = predictor["y_centre"] * is_plain
+    predictor["y_unit"] = predictor["y_scale"] if is_plain else np.exp(predictor["y_centre"])
+    sd = state.get("scale_", np.nan)
+    ones = np.ones(len(labels))
+    support = state.get("support_")
+    if support is None:
+        layout = unpack(state["_layout"])
+        support = (
+            np.bincount(layout.source[term_columns(layout)], state["coef_"] != 0, layout.width) > 0
+        )
+    kept = state.get("_kept")
+    if kept is None:
+        kept = read_penalty_factor(unpack(state["penalty_factor"]), as_table(labels)) == 0
+    return {
+        TAG: "fitted regression",
+        "response": _as_response(state),
+        "predictor": predictor,
+        "summary": _as_summary(state),
+        "proportional": state.get("_proportional", {}),
+        "inclusion": state["inclusion_proba_"],
+        "support": support,
+        "kept": kept,
+        "wrong": np.asarray(unpack(state["row_proba_"])),
+        "mean": state.get("_fitted", np.nan * ones),
+        "counts": state.get("_counts", state.get("_repeats", ones)),
+        "repeats": state.get("_repeats", ones),
+        "sd": sd,
+        "dispersion": (sd / predictor["y_scale"]) ** 2 if is_plain else predictor["noise"],
+        "treatment": state.get("_treatment"),
+    }
+
+
+def _with_unnamed_units(model: CellModel) -> CellModel:
+    """Let an older model name a unit only where it did."""
+    names = model.kinds.names
+    units = [k for k, name in enumerate(names) if f"{name}, unnamed" in RETIRED]
+    low = model.odds[:, units] * (model.odds[:, units] < 0.005)
+    odds = np.hstack([model.odds, low])
+    odds[:, units] -= low
+    twins = tuple(f"{names[k]}, unnamed" for k in units)
+    return replace(model, kinds=Kinds(names + twins), odds=odds)
+
+
+def _from_format_5(cls: type, state: State) -> State:
+    """Put the private attributes into one record."""
+    if not issubclass(cls, CellCleaner | CellwiseModel):
+        return state
+    retired = """_alternatives _as_typed _cells _counts _error _estimate _event _expected _fill
+    _fitted _freedom _kept _kinds _layout _missing _misspelt _notes _pairs _predictor _proportional
+    _repeats _roles _settled_y _shapes _shares _spellings _texts _treatment _values _verdicts _y
+    _y_name""".split()
+    public = {
+        name: value
+        for name, value in state.items()
+        if name not in retired and not name.startswith("cell_")
+    }
+    if "cell_proba_" not in state:
+        return {name: value for name, value in public.items() if not name.endswith("_")}
+    proba = unpack(state["cell_proba_"])
+    labels = pd.DataFrame(proba)
+    subject, order = state["_roles"]
+    reading = {TAG: "reading", "owner": cls.__name__, "subject": subject, "order": order}
+    reading |= {name: state[f"_{name}"] for name in ("columns", "layout", "missing", "verdicts")}
+    report = {
+        TAG: "report",
+        "proba": np.asarray(proba),
+        "residual": np.asarray(unpack(state["cell_residuals_"])),
+        "suggestion": state["_expected"],
+        "kind": state.get("_kinds"),
+        "index": labels.index if isinstance(proba, pd.DataFrame) else None,
+    }
+    report |= {name: state[f"_{name}"] for name in ("values", "texts", "notes", "misspelt")}
+    fitted = {TAG: "fitted cells", "reading": reading, "report": report, "response": None}
+    fitted |= {"model": state["_cells"], "spellings": state["_spellings"]}
+    if issubclass(cls, CellwiseModel):
+        fitted |= _as_regression(state, labels)
+        public["support_"] = fitted["support"]
+    return public | {"_fitted": fitted}
+
 # %% ../../nbs/support/pickles/02_migration.ipynb #7a94d41a
-def _relearnt(state: State, old: State) -> State:
+def _relearnt(fitted: FittedCells, old: State) -> FittedCells:
     """Fit today's model of cells in the old one's units, and keep every old finding."""
-    X = state["_layout"].expand(state["_values"])
+    report = fitted.report
+    X = fitted.layout.expand(report.values)
     known = replace(no_knowledge(X.shape[1]), helpers=old["helpers"])
-    numeric, bounds = state["_layout"].numeric, known.bounds.copy()
-    right = np.ma.masked_where(np.asarray(state["cell_proba_"]) > 0.5, state["_values"])[:, numeric]
+    numeric, bounds = fitted.layout.numeric, known.bounds.copy()
+    right = np.ma.masked_where(report.proba > 0.5, report.values)[:, numeric]
     bounds[: len(numeric)] = np.transpose(
         [right.min(0).filled(-np.inf), right.max(0).filled(np.inf)]
     )
@@ -249,33 +369,35 @@ def _relearnt(state: State, old: State) -> State:
         )
     else:
         places = [model.kinds.names.index(name) if name else FOR_ROW for name in old["names"]]
-        kinds = np.array(places, np.int8)[state["_kinds"]]
+        kinds = np.array(places, np.int8)[report.kind]
         kinds[old["beyond"] & (kinds == FOR_ROW)] = FOR_COLUMN
-    return state | {"_cells": model, "_kinds": kinds}
+    return replace(fitted, model=model, report=replace(report, kind=kinds))
 
 
 def upgrade(cls: type, state: State, found: int) -> State:
     """Return an estimator's attributes, from its state in the format that was `found`."""
-    steps = _from_format_0, _from_format_1, _from_format_2, _from_format_3, _from_format_4
+    steps = [
+        _from_format_0,
+        _from_format_1,
+        _from_format_2,
+        _from_format_3,
+        _from_format_4,
+        _from_format_5,
+    ]
     for step in steps[found:]:
         state = step(cls, state)
-    old, state = state.get("_cells"), unpack(state)
-    if issubclass(cls, CellwiseModel) and old is not None and "_kept" not in state:
-        table = as_table(pd.DataFrame(state["cell_proba_"]))
-        state["_kept"] = read_penalty_factor(state["penalty_factor"], table) == 0
-        state |= {
-            "_treatment": None,
-            "_repeats": np.ones(len(table.values)),
-        }  # weights were not kept
-    if "_repeats" in state:
-        state.setdefault("_counts", state["_repeats"])
-    if old is None or "whole" in old:
-        return state
-    state = state if "laws" in old else _relearnt(state, old)
-    X, count = state["_layout"].expand(state["_values"]), len(state["_layout"].numeric)
-
-    model = for_new_rows(state["_cells"], X, np.arange(len(X)), count)
-    return state | {"_cells": replace(model, trend=old.get("trend", model.trend))}
+    if "_fitted" not in state:
+        return unpack(state)
+    old = state["_fitted"]["model"]
+    state = unpack(state)
+    fitted = state["_fitted"] if "laws" in old else _relearnt(state["_fitted"], old)
+    if found <= 5:
+        fitted = replace(fitted, model=_with_unnamed_units(fitted.model))
+    if "whole" not in old:
+        X = fitted.layout.expand(fitted.report.values)
+        model = for_new_rows(fitted.model, X, np.arange(len(X)), len(fitted.layout.numeric))
+        fitted = replace(fitted, model=replace(model, trend=old.get("trend", model.trend)))
+    return {"n_iter_": fitted.model.steps} | state | {"_fitted": fitted}
 
 # %% ../../nbs/support/pickles/02_migration.ipynb #3b5b5e9f
 def open_older_pickles() -> None:

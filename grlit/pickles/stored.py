@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
 # %% ../../nbs/support/pickles/01_stored.ipynb #532fccb4
-FORMAT = 5  # of pickled estimators; those of grlit 0.1 have none, and count as 0
+FORMAT = 6  # of pickled estimators; those of grlit 0.1 have none, and count as 0
 TAG = "grlit record"
 Record = TypeVar("Record", bound=type)
 State = dict[str, Any]

@@ -24,13 +24,15 @@ from grlit.cells.cleaner import CellCleaner
 from grlit.cells.history import in_order
 from grlit.cells.report import (
     NOT_A_NUMBER,
+    CellEstimator,
+    FittedCells,
     Report,
     cell_text,
+    cells_of,
     evidence_texts,
     expected_range,
+    list_cells,
     reasons,
-    report_on,
-    with_responses,
     witnesses,
 )
 from grlit.inputs.options import as_list, check_choice, check_number, position
@@ -38,6 +40,7 @@ from grlit.inputs.table import listing
 from grlit.inputs.verdicts import label_text
 from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, RED, axes_or_new, check_model, thinned
 from grlit.refined.base import CellwiseModel
+from grlit.refined.fitted import FittedRegression, Summary, with_responses
 
 DARKEST = 8.0  # the residual that gets the full colour
 MOST_SQUARES = 400  # along one side
@@ -231,15 +234,17 @@ def _find_row(row: Any, rows: pd.Index) -> int:
     return int(found[0])
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #8955cae8
-def _draw_others(ax: Axes, model: Any, j: int, given: int | None, names: pd.Index) -> Floats:
+def _draw_others(ax: Axes, fitted: FittedCells, j: int, given: int | None) -> Floats:
     """Draw column j's right training cells against another column or their row; return them."""
-    values, right = model._values, np.asarray(model.cell_proba_) <= 0.5
+    values = fitted.report.values
+    right = fitted.report.proba <= 0.5
+    names = fitted.names
     x = np.arange(len(values)) if given is None else values[:, given]
     trusted = right[:, j] & np.isfinite(x) & (given is None or right[:, given])
     x = x[shown := thinned(np.flatnonzero(trusted))]
-    if given in model._layout.categories:
+    if given in fitted.layout.categories:
         levels = np.unique(x)
-        ax.set_xticks(levels, [cell_text(model._layout, k, given or 0) for k in levels], **LITERAL)
+        ax.set_xticks(levels, [cell_text(fitted.layout, k, given or 0) for k in levels], **LITERAL)
         x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
     ax.plot(x, values[shown, j], ".", color=GREY, alpha=0.5, label="right cells")
     ax.set_xlabel("row number" if given is None else str(names[given]), **LITERAL)
@@ -280,23 +285,27 @@ def _draw_typed(ax: Axes, at: float, value: float, others: Floats) -> None:
         ax.plot(at, edge, marker, color=RED, markersize=9, label=f"{label}, off the scale")
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #c04c3a09
-def _draw_response(ax: Axes, model: Any, i: int) -> tuple[float, str, str]:
+def _draw_response(ax: Axes, fitted: FittedRegression[Summary], i: int) -> tuple[float, str, str]:
     """Draw a response among the right ones; return its probability, the reason and the evidence."""
-    y, proba = model._y, np.asarray(model.row_proba_)
-    x = getattr(model, "_fitted", np.arange(len(y)))  # a survival model has no mean time
+    y = fitted.response.value
+    proba = fitted.wrong
+    has_mean = fitted.response.event is None  # a survival model has no mean time
+    x = fitted.mean if has_mean else np.arange(len(y))
     right = thinned(np.flatnonzero(proba <= 0.5))
     ax.plot(x[right], y[right], ".", color=GREY, alpha=0.5, label="right responses")
     _draw_typed(ax, x[i], y[i], y[right])
-    ax.set_xlabel("fit" if hasattr(model, "_fitted") else "row number")
-    ax.set_ylabel(str(model._y_name), **LITERAL)
-    listed = with_responses(model, model.outliers(1).iloc[:, :8], 0.5)
+    ax.set_xlabel("fit" if has_mean else "row number")
+    ax.set_ylabel(str(fitted.response.name), **LITERAL)
+    listed = with_responses(fitted, list_cells(fitted, fitted.report, 1), 0.5)
     own = listed.loc[listed["row"] == i, ["reason", "evidence"]].to_numpy().tolist()
     return proba[i], *(own[0] if own else ("", ""))
 
 
-def _draw_spelling(ax: Axes, model: Any, cell: tuple[Any, ...], j: int) -> tuple[float, str, str]:
+def _draw_spelling(
+    ax: Axes, fitted: FittedCells, cell: tuple[Any, ...], j: int
+) -> tuple[float, str, str]:
     """Draw a misspelt level beside the commonest ones; return the same three things."""
-    (typed, meant, *said), counts = cell, model._spellings[j][0]
+    (typed, meant, *said), counts = cell, fitted.spellings[j][0]
     levels = list(dict.fromkeys([typed, meant, *counts]))[:8]
     sizes = [counts.get(level, 1) for level in levels]
     ax.bar_label(ax.barh(range(len(levels)), sizes, color=[RED, BLUE, *[GREY] * 6]), padding=2)
@@ -306,7 +315,7 @@ def _draw_spelling(ax: Axes, model: Any, cell: tuple[Any, ...], j: int) -> tuple
 
 
 def _draw_number(
-    ax: Axes, model: Any, report: Report, i: int, j: int, names: pd.Index
+    ax: Axes, fitted: FittedCells, report: Report, i: int, j: int
 ) -> tuple[float, str, str]:
     """Draw a cell of numbers beside what was expected; return the same three things."""
     cell, value, text = (
@@ -314,22 +323,22 @@ def _draw_number(
         report.values[i, j],
         report.texts.get((i, j)),
     )
-    if (others := _draw_history(ax, report, i, j, names[j])) is not None:
-        at = report.notes.visits[i, 1]
+    if (others := _draw_history(ax, report, i, j, fitted.names[j])) is not None:
+        at = np.asarray(report.notes.visits)[i, 1]
     else:
-        given = next(iter(witnesses(model._cells, model._layout, report, *cell)[0]), None)
+        given = next(iter(witnesses(fitted.model, fitted.layout, report, *cell)[0]), None)
         others, at = (
-            _draw_others(ax, model, j, given, names),
+            _draw_others(ax, fitted, j, given),
             i if given is None else report.values[i, given],
         )
-    ends = expected_range(model._cells, model._layout, report, *cell)[:2, 0]
+    ends = expected_range(fitted.model, fitted.layout, report, *cell)[:2, 0]
     ax.plot([at, at], ends, color=BLUE, linewidth=3, label="95% range for this row")
     ax.plot(at, report.suggestion[i, j], "o", color=BLUE, markersize=8, label="expected")
     _draw_typed(ax, at, np.nan if text else value, np.append(others, ends))
     why = reasons(
-        model._cells.kinds, report.kind[cell], report.values[cell], report.suggestion[cell]
+        fitted.model.kinds, report.kind[cell], report.values[cell], report.suggestion[cell]
     )[0]
-    evidence = evidence_texts(model, report, *cell, names)[0]
+    evidence = evidence_texts(fitted, report, *cell)[0]
     return (
         np.nan if np.isnan(value) else report.proba[i, j],
         f"{text!r} is {NOT_A_NUMBER}" if text else why,
@@ -338,7 +347,7 @@ def _draw_number(
 
 # %% ../../nbs/support/plots/04_cellmap.ipynb #56f57bc1
 def plot_cell(
-    model: CellCleaner | CellwiseModel,
+    model: CellEstimator,
     row: Any,
     column: Any,
     X: TableLike = None,
@@ -382,15 +391,22 @@ def plot_cell(
     'Wrong with probability 1.00: 10 times too large'
     """
     check_model("plot_cell", model, CellCleaner | CellwiseModel)
-    report, rows, names = report_on(model, X)
-    i = _find_row(row, rows)
-    if X is None and column == getattr(model, "_y_name", None) and column not in names:
-        proba, why, evidence = _draw_response(ax := axes_or_new(ax), model, i)
-    elif (j := position("column", column, names)) in model._layout.numeric:
-        proba, why, evidence = _draw_number(ax := axes_or_new(ax), model, report, i, j, names)
+    fitted = cells_of(model)
+    report = fitted.report_on(X)
+    names = fitted.names
+    i = _find_row(row, report.rows)
+    if (
+        X is None
+        and isinstance(fitted, FittedRegression)
+        and column == fitted.response.name
+        and column not in names
+    ):
+        proba, why, evidence = _draw_response(ax := axes_or_new(ax), fitted, i)
+    elif (j := position("column", column, names)) in fitted.layout.numeric:
+        proba, why, evidence = _draw_number(ax := axes_or_new(ax), fitted, report, i, j)
     elif (i, j) in report.misspelt:
         proba, why, evidence = _draw_spelling(
-            ax := axes_or_new(ax), model, report.misspelt[i, j], j
+            ax := axes_or_new(ax), fitted, report.misspelt[i, j], j
         )
     else:
         raise ValueError(

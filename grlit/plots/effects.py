@@ -6,7 +6,7 @@
 __all__ = ['plot_effects', 'plot_prediction', 'plot_survival']
 
 # %% ../../nbs/support/plots/06_effects.ipynb #8255bc14
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from itertools import product
 from typing import Any
 
@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from grlit.arrays import Bools, Floats, TableLike
-from grlit.cells.report import cell_text, judge_table
+from grlit.cells.report import cell_text
 from grlit.inputs.options import as_list, check_number
 from grlit.inputs.table import Table, listing
 from grlit.plots.style import (
@@ -33,9 +33,10 @@ from grlit.plots.style import (
     thinned,
 )
 from grlit.refined.additive import AdditiveTerms
-from grlit.refined.base import CellwiseModel
-from grlit.refined.describing import effect_of, marks_of, view_of
+from grlit.refined.base import CellwiseModel, regression_of
+from grlit.refined.describing import Effects, view_of
 from grlit.refined.design import Design
+from grlit.refined.fitted import FittedRegression, Summary
 from grlit.refined.survival import CellwiseSurvival
 
 MOST_PANELS, MOST_PAIRS = 9, 3
@@ -45,27 +46,35 @@ KEY_WIDTH = 36  # characters of a legend that fit across a panel
 FEW_VALUES = 2  # a column with no more has nothing between them to draw a curve through
 
 # %% ../../nbs/support/plots/06_effects.ipynb #dcd19e48
-def _shown(model: AdditiveTerms, effect: Floats) -> Floats:
+def _effects(fitted: FittedRegression[Summary]) -> Effects:
+    return Effects(fitted.predictor, fitted.model, fitted.layout)
+
+
+def _shown(fitted: FittedRegression[Summary], effect: Floats) -> Floats:
     """Return an effect as it is drawn: as a ratio, unless the link is the identity."""
-    return np.exp(effect.clip(-700, 700)) if model._predictor.family.ratio else effect
+    return np.exp(effect.clip(-700, 700)) if fitted.predictor.family.wording.ratio else effect
 
 
-def _suspect(model: AdditiveTerms, j: int) -> Bools:
+def _suspect(fitted: FittedRegression[Summary], j: int) -> Bools:
     """Return a mask of the training cells in column j that are present and probably wrong."""
-    is_doubted = (np.asarray(model.cell_proba_)[:, j] > 0.5) & (j in model._layout.numeric)
-    return is_doubted & ~np.isnan(model._values[:, j])
+    is_doubted = (fitted.report.proba[:, j] > 0.5) & (j in fitted.layout.numeric)
+    return is_doubted & ~np.isnan(fitted.report.values[:, j])
 
 
-def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats) -> None:
+def _draw_rows(
+    ax: Axes, fitted: FittedRegression[Summary], j: int, x: Floats, place: Floats
+) -> None:
     """Draw the partial residuals of column j, whose repaired values x are drawn at `place`."""
-    shown = np.isfinite(x) & (np.asarray(model.row_proba_) <= 0.5)
-    if model._predictor.family.ratio:  # a residual means little on the scale of the link
+    shown = np.isfinite(x) & (fitted.wrong <= 0.5)
+    if fitted.predictor.family.wording.ratio:  # a residual means little on the scale of the link
         at = thinned(place[shown])
         ax.plot(at, 0 * at, "|", color=GREY, alpha=0.3, transform=ax.get_xaxis_transform())
         return
     partial = np.full(len(x), np.nan)
-    partial[shown] = effect_of(model, {j: x[shown]})[0] + (model._y - model._fitted)[shown]
-    wrong = shown & _suspect(model, j)
+    partial[shown] = (
+        _effects(fitted).at({j: x[shown]})[0] + (fitted.response.value - fitted.mean)[shown]
+    )
+    wrong = shown & _suspect(fitted, j)
     right = thinned(np.flatnonzero(shown & ~wrong))
     ax.plot(place[right], partial[right], ".", color=GREY, alpha=0.5, ms=3, mew=0, zorder=1)
     if wrong.any():
@@ -73,9 +82,9 @@ def _draw_rows(ax: Axes, model: AdditiveTerms, j: int, x: Floats, place: Floats)
         ax.plot(place[wrong], partial[wrong], "x", color=RED, ms=4, label=label)
 
 # %% ../../nbs/support/plots/06_effects.ipynb #83e21a1b
-def _repaired(model: AdditiveTerms, j: int) -> Floats:
+def _repaired(fitted: FittedRegression[Summary], j: int) -> Floats:
     """Return a numeric column of the training table, with its wrong cells replaced."""
-    return np.where(_suspect(model, j), model._expected[:, j], model._values[:, j])
+    return np.where(_suspect(fitted, j), fitted.report.suggestion[:, j], fitted.report.values[:, j])
 
 
 def _number_axis(ax: Axes, x: Floats) -> Floats:
@@ -91,9 +100,9 @@ def _number_axis(ax: Axes, x: Floats) -> Floats:
     return grid
 
 
-def _level_names(model: AdditiveTerms, j: int) -> list[str]:
+def _level_names(fitted: FittedRegression[Summary], j: int) -> list[str]:
     """Name a category's levels, the commonest first."""
-    return ["(missing)" if level is None else str(level) for level in model._layout.levels_of(j)]
+    return ["(missing)" if level is None else str(level) for level in fitted.layout.levels_of(j)]
 
 
 def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
@@ -105,24 +114,30 @@ def _level_axis(ax: Axes, names: list[str], effect: Floats) -> Floats:
     return np.argsort(order).astype(float)
 
 # %% ../../nbs/support/plots/06_effects.ipynb #d89b578d
-def _column_axis(ax: Axes, model: AdditiveTerms, j: int) -> tuple[Floats, Floats | None]:
+def _column_axis(
+    ax: Axes, fitted: FittedRegression[Summary], j: int
+) -> tuple[Floats, Floats | None]:
     """Return the values to draw column j's effect at, and their places if they are levels."""
-    if j in model._layout.categories:
-        grid = np.arange(len(names := _level_names(model, j)), dtype=float)
-        return grid, _level_axis(ax, names, effect_of(model, {j: grid})[0])
-    right = model._values[~_suspect(model, j), j]
+    if j in fitted.layout.categories:
+        grid = np.arange(len(names := _level_names(fitted, j)), dtype=float)
+        return grid, _level_axis(ax, names, _effects(fitted).at({j: grid})[0])
+    right = fitted.report.values[~_suspect(fitted, j), j]
     if 0 < len(grid := np.unique(right[np.isfinite(right)])) <= FEW_VALUES:
         ax.set_xlim(-0.75, len(grid) - 0.25)
         return grid, _level_axis(ax, [f"{value:.10g}" for value in grid], grid)
-    return _number_axis(ax, _repaired(model, j)), None
+    return _number_axis(ax, _repaired(fitted, j)), None
 
 # %% ../../nbs/support/plots/06_effects.ipynb #e00c6b59
-def _draw_effect(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
+def _draw_effect(ax: Axes, fitted: FittedRegression[Summary], j: int, reach: float) -> None:
     """Draw a column's effect with its rows, and those of its marks that differ from 0."""
-    (grid, places), x, predictor = _column_axis(ax, model, j), _repaired(model, j), model._predictor
-    effect, sd = effect_of(model, {j: grid})
-    lower, middle, upper = (_shown(model, effect + side * reach * sd) for side in (-1, 0, 1))
-    if j in model._layout.categories and model._layout.levels_of(j)[-1] is None:
+    (grid, places), x, predictor = (
+        _column_axis(ax, fitted, j),
+        _repaired(fitted, j),
+        fitted.predictor,
+    )
+    effect, sd = _effects(fitted).at({j: grid})
+    lower, middle, upper = (_shown(fitted, effect + side * reach * sd) for side in (-1, 0, 1))
+    if j in fitted.layout.categories and fitted.layout.levels_of(j)[-1] is None:
         x = np.where(np.isnan(x), grid[-1], x)  # missing cells are the last level
     if places is None:
         ax.plot(grid, middle, color=BLUE, zorder=3)
@@ -134,31 +149,35 @@ def _draw_effect(ax: Axes, model: AdditiveTerms, j: int, reach: float) -> None:
         ax.errorbar(places, middle, errors, fmt="o", color=BLUE, zorder=3, **sizes)
         jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(x))
         spots = np.interp(x, grid, places) + jitter
-    for k, name in marks_of(model, j).items():
+    for k, name in _effects(fitted).marks(j).items():
         if predictor.coef[k] ** 2 > reach**2 * predictor.covariance[k, k]:
-            at = 0.05, float(_shown(model, predictor.y_scale * predictor.coef[k]))
+            at = 0.05, float(_shown(fitted, predictor.y_scale * predictor.coef[k]))
             ax.plot(*at, "D", color=BLACK, transform=ax.get_yaxis_transform(), zorder=4)
             place: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
             ax.annotate(name, at, (6, 0), va="center", fontsize=9, **place)
-    _draw_rows(ax, model, j, x, spots)
+    _draw_rows(ax, fitted, j, x, spots)
 
 # %% ../../nbs/support/plots/06_effects.ipynb #abe9495a
-def _draw_pair(ax: Axes, model: AdditiveTerms, pair: list[int], names: pd.Index) -> None:
+def _draw_pair(
+    ax: Axes, fitted: FittedRegression[Summary], pair: list[int], names: pd.Index
+) -> None:
     """Draw the effect of one column of a pair, at a few values of the other."""
-    categories = model._layout.categories
-    j, k = sorted(pair, key=lambda own: (own in categories, -len(np.unique(model._values[:, own]))))
+    categories = fitted.layout.categories
+    j, k = sorted(
+        pair, key=lambda own: (own in categories, -len(np.unique(fitted.report.values[:, own])))
+    )
     if k in categories:
-        given = dict(zip(_level_names(model, k)[:MOST_LINES], range(MOST_LINES), strict=False))
+        given = dict(zip(_level_names(fitted, k)[:MOST_LINES], range(MOST_LINES), strict=False))
     else:
-        x = _repaired(model, k)
+        x = _repaired(fitted, k)
         values = np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9], method="nearest")
         values = values if np.ptp(values) else np.nanquantile(x, [0, 1])
         given = {f"{value:.4g}": value for value in values}
-    (grid, places), lines = _column_axis(ax, model, j), []
+    (grid, places), lines = _column_axis(ax, fitted, j), []
     x, style = (grid, "-") if places is None else (places, "o")
     for value, colour in zip(given.values(), PALETTE, strict=False):
-        effect = effect_of(model, {j: grid, k: np.full(len(grid), value)})[0]
-        lines += ax.plot(x, _shown(model, effect), style, color=colour)
+        effect = _effects(fitted).at({j: grid, k: np.full(len(grid), value)})[0]
+        lines += ax.plot(x, _shown(fitted, effect), style, color=colour)
     across = max(1, KEY_WIDTH // (max(map(len, given)) + 4))  # the line takes four characters
     sizes = {"fontsize": 7, "title_fontsize": 8, "handlelength": 1, "columnspacing": 1}
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderpad": 0, "frameon": False}
@@ -171,16 +190,17 @@ def _is_shown(tick: float, ax: Axes) -> bool:
     return f"{tick:.0e}"[0] in "25" and bool(np.ptp(np.log10(ax.get_ylim())) < 3)
 
 
-def _outcome(model: Any) -> Any:
+def _outcome(fitted: FittedRegression[Summary]) -> Hashable:
     """Return the name of y, or the class whose odds are fitted."""
-    return model.classes_[1] if hasattr(model, "classes_") else model._y_name
+    classes = fitted.response.classes
+    return fitted.response.name if classes is None else classes[1]
 
 
-def _label_effect(ax: Axes, model: AdditiveTerms, named: bool) -> None:
+def _label_effect(ax: Axes, fitted: FittedRegression[Summary], named: bool) -> None:
     """Set the scale of the vertical axis, and name it if asked."""
-    label = f"effect on {model._y_name}"
-    if model._predictor.family.ratio:
-        label = model._predictor.family.ratio_name.format(_outcome(model))
+    label = f"effect on {fitted.response.name}"
+    if fitted.predictor.family.wording.ratio:
+        label = fitted.predictor.family.wording.ratio_axis.format(_outcome(fitted))
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * _is_shown(x, ax))
@@ -251,7 +271,7 @@ def plot_effects(
     >>> from grlit.datasets import load_boston
     >>> from grlit.plots import plot_effects
     >>> model = AdditiveGRALasso().fit(*load_boston(raw=True))
-    >>> [ax.get_xlabel() for ax in plot_effects(model, columns=["lstat", "rm"])]
+    >>> [ax.get_xlabel() for ax in plot_effects(fitted, columns=["lstat", "rm"])]
     ['lstat', 'rm']
     """
     if not isinstance(model, AdditiveTerms):
@@ -261,10 +281,11 @@ def plot_effects(
         )
     check_number("level", level, 0, 1, strict=True)
     chosen = list(model.summary().index[:MOST_PANELS])
-    names = pd.DataFrame(model.cell_proba_).columns
+    fitted = regression_of(model)
+    names = fitted.names
     if columns is not None:
         chosen = as_list(columns)
-    if unknown := [name for name in chosen if name not in names.delete(model._layout.others)]:
+    if unknown := [name for name in chosen if name not in names.delete(fitted.layout.others)]:
         raise ValueError(f"columns names {listing(unknown)}, which the model does not read.")
     if not chosen and not (pairs and len(model.interactions_)):
         empty = axes_or_new(None if ax is None else np.ravel(ax)[0], (4, 1))
@@ -277,33 +298,35 @@ def plot_effects(
     drawn = model.interactions_[["first", "second"]].head(int(pairs)).to_numpy(object).tolist()
     axes = _panels(len(chosen) + len(drawn), ax, legends=bool(drawn))
     for panel, name in zip(axes, chosen, strict=False):
-        _draw_effect(panel, model, names.get_loc(name), ndtri((1 + level) / 2))
+        _draw_effect(panel, fitted, names.get_loc(name), ndtri((1 + level) / 2))
         panel.set_xlabel(str(name), **LITERAL)
     for panel, pair in zip(axes[len(chosen) :], drawn, strict=True):
-        _draw_pair(panel, model, [names.get_loc(name) for name in pair], names)
+        _draw_pair(panel, fitted, [names.get_loc(name) for name in pair], names)
     for place, panel in enumerate(axes):
-        _label_effect(panel, model, named=ax is not None or place % 3 == 0)
+        _label_effect(panel, fitted, named=ax is not None or place % 3 == 0)
     if ax is None and (keys := [k for panel in axes for k in panel.get_legend_handles_labels()[0]]):
         axes[0].figure.legend(handles=keys[:1], loc="outside upper right", frameon=False)
     return axes
 
 # %% ../../nbs/support/plots/06_effects.ipynb #0e751a28
-def _cell_label(model: Any, table: Table, design: Design, j: int) -> tuple[str, bool]:
+def _cell_label(
+    fitted: FittedRegression[Summary], table: Table, design: Design, j: int
+) -> tuple[str, bool]:
     """Write a cell as it was typed and as it was used, and say whether those differ."""
-    layout, value = model._layout, table.values[0, j]
+    layout, value = fitted.layout, table.values[0, j]
     if j in layout.categories and np.isinf(value):
         return "a new level", True
     typed = "missing" if np.isnan(value) else table.texts.get((0, j)) or cell_text(layout, value, j)
     column = np.flatnonzero(layout.numeric == j)
-    if not (doubt := design.proba[0, np.isin(design.terms, column)].sum()):
+    if not (doubt := design.proba[0, np.isin(design.columns_read, column)].sum()):
         return typed, False
-    cells = judge_table(model, table, column)[1]
-    true = (model._cells.origin[column] + model._cells.unit[column] * cells.mean[0]).item()
+    cells = fitted.judge(table, column)[1]
+    true = (fitted.model.origin[column] + fitted.model.unit[column] * cells.mean[0]).item()
     return f"{typed} → {true if doubt == 1 else value + doubt * (true - value):.4g}", True
 
 # %% ../../nbs/support/plots/06_effects.ipynb #4bba9c3c
 def plot_prediction(
-    model: CellwiseModel, row: TableLike, *, top: int = 10, ax: Axes | None = None
+    model: CellwiseModel[Summary], row: TableLike, *, top: int = 10, ax: Axes | None = None
 ) -> Axes:
     """Show what each column adds to the prediction of one row.
 
@@ -346,15 +369,18 @@ def plot_prediction(
     check_number("top", top, 1)
     if not np.ndim(row):
         raise ValueError(f"row must be the row itself, such as X.loc[{row!r}], and not its label.")
-    table = model._read_rows([row] if np.ndim(row) == 1 and not isinstance(row, pd.Series) else row)
+    fitted = regression_of(model)
+    table = fitted.read_rows([row] if np.ndim(row) == 1 and not isinstance(row, pd.Series) else row)
     if len(table.values) != 1:
         raise ValueError(f"row must be one row, such as X.iloc[0], but has {len(table.values):,}.")
-    design, predictor = model._design(table), model._predictor
-    effects, fit = model._effects(design)[0], predictor.linear(design.filled)
+    design, predictor = fitted.design(table, model.clean), fitted.predictor
+    effects, fit = fitted.effects(design)[0], predictor.linear(design.filled)
     order = np.argsort(-np.abs(effects), kind="stable")
-    cells = {j: _cell_label(model, table, design, j) for j in order[model.support_[order]].tolist()}
+    cells = {
+        j: _cell_label(fitted, table, design, j) for j in order[model.support_[order]].tolist()
+    }
     shown = [j for k, j in enumerate(cells) if k < top or cells[j][1]]
-    names = table.names if model._columns is None else model._columns
+    names = table.names if fitted.reading.columns is None else fitted.names
     labels = [f"{names[j]}: {cells[j][0]}" for j in shown] + ["all other columns"]
     sizes = np.append(effects[shown], np.delete(effects, shown).sum())
     if shown and not sizes[-1]:
@@ -369,15 +395,19 @@ def plot_prediction(
     ax.axvline(0, color=BLACK, linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    scale = predictor.family.scale_name.format(what := _outcome(model))
+    scale = predictor.family.wording.scale.format(what := _outcome(fitted))
     ax.set_xlabel(f"effect on {scale}", **LITERAL)
     here, usual = (predictor.family.mean(own).item() for own in (fit, fit - effects.sum()))
-    title = f"{predictor.family.mean_name.format(what)}: {here:.4g}\n(an average row: {usual:.4g})"
+    title = (
+        f"{predictor.family.wording.mean.format(what)}: {here:.4g}\n(an average row: {usual:.4g})"
+    )
     ax.set_title(title, fontsize="medium", **LITERAL)
     return ax
 
 # %% ../../nbs/support/plots/06_effects.ipynb #9a68773a
-def plot_survival(model: CellwiseSurvival, X: TableLike, *, ax: Axes | None = None) -> Axes:
+def plot_survival(
+    model: CellwiseSurvival[Summary], X: TableLike, *, ax: Axes | None = None
+) -> Axes:
     """Draw the predicted survival of a few rows, up to the last time seen in training.
 
     Parameters
@@ -411,7 +441,9 @@ def plot_survival(model: CellwiseSurvival, X: TableLike, *, ax: Axes | None = No
     check_model("plot_survival", model, CellwiseSurvival, wanted)
     if np.ndim(X) == 2 and len(X) > 20:
         raise ValueError(f"X has {len(X):,} rows, and plot_survival draws at most 20.")
-    curves = model.predict_survival(X, times := np.union1d(0, model._predictor.baseline[0]))
+    fitted = regression_of(model)
+    times = np.union1d(0, np.asarray(fitted.predictor.baseline)[0])
+    curves = model.predict_survival(X, times)
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
     ax, lines = axes_or_new(ax, (5.6, 3.2)), []
     styles = product(["-", "--", ":", "-."], PALETTE)
@@ -421,5 +453,5 @@ def plot_survival(model: CellwiseSurvival, X: TableLike, *, ax: Axes | None = No
     names = [str(label) for label in curves.index]
     literal_legend(ax, lines, names, ncols=1 + len(names) // 11, **beside)  # ten fit in a column
     ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="probability of no event so far")
-    ax.set_xlabel(str(model._y_name), **LITERAL)
+    ax.set_xlabel(str(fitted.response.name), **LITERAL)
     return ax

@@ -17,7 +17,7 @@ from pandas.io.formats.style import Styler
 
 from grlit.arrays import TableLike
 from grlit.cells.cleaner import CellCleaner
-from grlit.cells.report import is_training_table, report_on
+from grlit.cells.report import CellEstimator, cells_of
 from grlit.cells.review import escaped, for_excel
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.table import as_frame
@@ -112,7 +112,7 @@ def _as_html(value: Any) -> str:
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #5cdc0011
 def highlight_cells(
-    model: CellCleaner | CellwiseModel,
+    model: CellEstimator,
     X: TableLike,
     *,
     threshold: float = 0.5,
@@ -160,18 +160,20 @@ def highlight_cells(
     check_model("highlight_cells", model, CellCleaner | CellwiseModel)
     check_number("threshold", threshold, 0, 1)
     check_choice("only_listed", only_listed, (False, True))
-    report, rows, names = report_on(model, None if is_training_table(model, X) else X)
+    fitted = cells_of(model)
+    report = fitted.report_on(None if fitted.is_training_table(X) else X)
+    names = fitted.names
     frame = as_frame(X)
     if frame is None:
-        cells = report.values if len(model._layout.numeric) == len(names) else np.atleast_2d(X)
-        frame = pd.DataFrame(cells, rows, names)
+        cells = report.values if len(fitted.layout.numeric) == len(names) else np.atleast_2d(X)
+        frame = pd.DataFrame(cells, report.rows, names)
     if not frame.index.is_unique:  # which a Styler cannot colour
         frame = frame.set_index(pd.RangeIndex(len(frame)), append=True)
     elif frame.index.nlevels == 1 and frame.index.hasnans:  # nor a nullable index with a gap
         frame = frame.set_axis(frame.index.astype(object))
     wrong = report.listed(threshold)
     is_low = report.values <= report.suggestion
-    is_low[:, model._layout.categories] = False
+    is_low[:, fitted.layout.categories] = False
     colours = np.where(wrong, np.where(is_low, LOW, HIGH), "")
     if only_listed:
         frame, colours = frame.iloc[wrong.any(axis=1)], colours[wrong.any(axis=1)]

@@ -6,27 +6,80 @@
 __all__ = ['AdditiveGRALasso', 'AdditiveGRALassoClassifier']
 
 # %% ../../nbs/refined/05_additive.ipynb #b7ab6c30
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import Floats, Seed, TableLike
+from grlit.arrays import Bools, Floats, Seed, TableLike
+from grlit.glossary import documented
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
-from grlit.inputs.options import check_choice
-from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor
-from grlit.refined.describing import shape_of, with_ends
+from grlit.inputs.options import Bounds, Column, Columns, Factors, MissingValues, check_choice
+from grlit.inputs.table import as_index
+from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor, regression_of
+from grlit.refined.describing import Effects
 from grlit.refined.design import add_up
+from grlit.refined.fitted import FittedRegression, Shapes
 from grlit.refined.fitting import Fit
 from grlit.refined.linear import term_columns
-from grlit.refined.predictor import right_rows
+from grlit.refined.predictor import Predictor, right_rows
 from grlit.refined.search import Plan
 from grlit.refined.selection import CUT
 from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/refined/05_additive.ipynb #60aa27bf
-class AdditiveTerms(CellwiseModel):
+def find_shapes(fit: Fit, effects: Effects) -> Shapes:
+    """Return the shares of the selected columns and pairs, and the columns' shapes."""
+    predictor = effects.predictor
+    source = effects.layout.source
+    width = effects.layout.width
+    rows, design = right_rows(fit, predictor)
+    counts = fit.now.rows.counts
+    weight = counts[rows] / counts[rows].sum()
+    parts = np.sqrt(weight)[:, None] * (design.filled - weight @ design.filled) * predictor.coef
+    topics, topic = np.unique(source[predictor.basis.reads] @ [width, 1], return_inverse=True)
+    variance = np.sum(add_up(parts, topic, len(topics)) ** 2, axis=0)
+    share = variance / (variance.sum() + 1e-300)
+    first, second = np.divmod(topics, width)
+    shares = (np.bincount(first, share, width) + np.bincount(second, share, width)) / 2
+
+    def shape(j: int) -> str:
+        column = np.argmax(source == j)
+        sheet = fit.candidates.sheet
+        right = (fit.candidates.cells.proba[:, column] <= 0.5) & (counts > 0)
+        return effects.shape(
+            j, sheet.X[sheet.rows[right], column], parts, shares[j] * variance.sum()
+        )
+
+    words = map_threads(shape, np.flatnonzero(fit.support).tolist(), fit.candidates.n_jobs)
+    proba = np.zeros(len(topics))
+    _, here, there = np.intersect1d(topics, fit.sources @ [width, 1], return_indices=True)
+    proba[here] = fit.averages.topic_inclusion[there].clip(0, 1)
+    listed = (first != second) & (proba > CUT) & fit.support[first] & fit.support[second]
+    return Shapes(
+        shares[fit.support], words, np.column_stack([first, second, proba, share])[listed]
+    )
+
+
+def shape_table(fitted: FittedRegression[Shapes], selected_only: bool) -> pd.DataFrame:
+    """Return an additive model's summary."""
+    width = fitted.layout.width
+    shares = np.full(width, np.nan)
+    shares[fitted.support] = fitted.summary.shares
+    words = np.full(width, "", object)
+    words[fitted.support] = fitted.summary.words
+    shown = fitted.support if selected_only else np.arange(width) != fitted.response.exposure
+    proba = np.where(fitted.kept, np.nan, fitted.inclusion)
+    columns = {
+        "probability": proba[shown],
+        "share": shares[shown],
+        "shape": words[shown].astype(str),
+    }
+    table = pd.DataFrame(columns, as_index(fitted.names[shown].tolist(), "column"))
+    return fitted.with_checks(table.sort_values("share", ascending=False, kind="stable"))
+
+
+class AdditiveTerms(CellwiseModel[Shapes]):
     """Adds a curve for each number, a value for each level, and pairs of columns."""
 
     interactions: bool
@@ -36,65 +89,45 @@ class AdditiveTerms(CellwiseModel):
     ) -> Layout:
         return find_layout(frame, counts, coded_from=MANY_LEVELS, without=without)
 
-    def _plan(self, factors: Floats) -> Plan:
+    def _plan(self, factors: Floats, layout: Layout) -> Plan:
         check_choice("interactions", self.interactions, (False, True))
-        layout = self._layout
         is_dummy = ~np.isin(np.arange(len(factors)), [*term_columns(layout), *layout.coded])
         factors = np.where(is_dummy & (factors == 0), 1, factors)  # the others span this level
-        return Plan(factors, self._layout, additive=True, pairs=self.interactions)
+        return Plan(factors, layout, additive=True, pairs=self.interactions)
 
-    def _fit_summary(self, fit: Fit) -> None:
-        """Keep the shares of the selected columns and pairs, and the columns' shapes."""
-        self.support_, width = fit.support, self._layout.width
-        self._predictor = predictor = with_ends(self, fit.support)
-        self.intercept_ = float(predictor.linear(predictor.centre))
+    def _summarise(self, fit: Fit, effects: Effects) -> tuple[Predictor, Shapes, Bools]:
+        effects = replace(effects, predictor=effects.with_ends(fit.support))
+        return effects.predictor, find_shapes(fit, effects), fit.support
 
-        rows, design = right_rows(fit, predictor)
-        counts = fit.now.rows.counts
-        weight = counts[rows] / counts[rows].sum()
-        parts = np.sqrt(weight)[:, None] * (design.filled - weight @ design.filled) * predictor.coef
-        sources = self._layout.source[predictor.basis.reads]
-        topics, topic = np.unique(sources @ [width, 1], return_inverse=True)
-        variance = np.sum(add_up(parts, topic, len(topics)) ** 2, axis=0)
-        share, (first, second) = variance / (variance.sum() + 1e-300), np.divmod(topics, width)
-        shares = (np.bincount(first, share, width) + np.bincount(second, share, width)) / 2
-        self._shares = shares[fit.support]
-
-        def shape(j: int) -> str:
-            column, sheet = np.argmax(self._layout.source == j), fit.candidates.sheet
-            right = (fit.candidates.cells.proba[:, column] <= 0.5) & (counts > 0)
-            seen, total = sheet.X[sheet.rows[right], column], shares[j] * variance.sum()
-            return shape_of(self, j, seen, parts, total)
-
-        self._shapes = map_threads(shape, np.flatnonzero(fit.support).tolist(), self.n_jobs)
-        proba = np.zeros(len(topics))
-        _, here, there = np.intersect1d(topics, fit.sources @ [width, 1], return_indices=True)
-        proba[here] = fit.averages.topic_inclusion[there].clip(0, 1)
-        listed = (first != second) & (proba > CUT) & fit.support[first] & fit.support[second]
-        self._pairs = np.column_stack([first, second, proba, share])[listed]
+    def _keep(self, fitted: FittedRegression[Shapes]) -> None:
+        self.intercept_ = float(fitted.predictor.linear(fitted.predictor.centre))
+        super()._keep(fitted)
 
     @property
     def interactions_(self) -> pd.DataFrame:
         """The selected pairs of columns, the most important first."""
-        check_is_fitted(self)
-        pairs = self._pairs[np.argsort(-self._pairs[:, 3], kind="stable")]
-        names = pd.DataFrame(self.cell_proba_, copy=False).columns.to_flat_index()
+        fitted = regression_of(self)
+        pairs = fitted.summary.pairs
+        pairs = pairs[np.argsort(-pairs[:, 3], kind="stable")]
+        names = fitted.names.to_flat_index()
         first, second = (names[places] for places in pairs[:, :2].T.astype(int))
         return pd.DataFrame(
             {"first": first, "second": second, "probability": pairs[:, 2], "share": pairs[:, 3]}
         )
 
-    def effects(self, X: TableLike, *, clean: bool | None = None) -> Any:
-        """Return what each column adds to each prediction; `clean` is as for `predict`.
+    def effects(self, X: TableLike, *, clean: bool | None = None) -> TableLike:
+        """Return what each column adds to each prediction.
 
         The result has the shape and the labels of X. Each column of a pair gets half of the pair's
         effect. A row's effects and `intercept_` add up to its prediction: on the log scale with a
-        log link, and as log odds in a classifier. An exposure adds its logarithm.
+        log link, and as log odds in a classifier. An exposure adds its logarithm. With
+        `clean`, which by default is the estimator's own, the listed cells are repaired first.
         """
-        table = self._read_rows(X)
-        effects = self._effects(self._design(table, clean))
-        if (j := self._predictor.exposure) is not None:
-            effects[:, j] = self._offset(table)
+        fitted = regression_of(self)
+        table = fitted.read_rows(X)
+        effects = fitted.effects(fitted.design(table, self._cleans(clean)))
+        if (j := fitted.response.exposure) is not None:
+            effects[:, j] = fitted.offset(table)
         return table.label(effects)
 
     def summary(self, *, selected_only: bool = True) -> pd.DataFrame:
@@ -112,28 +145,13 @@ class AdditiveTerms(CellwiseModel):
             ``share`` of the explained variation, which is the variance of its effect, and half that
             of its pairs, over the sum of all such variances; and its ``shape`` in words.
         """
-        check_is_fitted(self)
+        fitted = regression_of(self)
         check_choice("selected_only", selected_only, (False, True))
-        shown = np.flatnonzero(self.support_)
-        shares, shapes = (
-            np.full(len(self.support_), np.nan),
-            np.full(len(self.support_), "", object),
-        )
-        shares[shown], shapes[shown] = self._shares, self._shapes
-        if not selected_only:
-            shown = np.flatnonzero(np.arange(len(shares)) != self._predictor.exposure)
-        proba = np.where(self._kept, np.nan, self.inclusion_proba_)
-        table = {
-            "probability": proba[shown],
-            "share": shares[shown],
-            "shape": shapes[shown].astype(str),
-        }
-        names = pd.DataFrame(self.cell_proba_, copy=False).columns[shown].tolist()
-        summary = pd.DataFrame(table, pd.Index(names, name="column", tupleize_cols=False))
-        return self._with_checks(summary.sort_values("share", ascending=False, kind="stable"))
+        return shape_table(fitted, selected_only)
 
 # %% ../../nbs/refined/05_additive.ipynb #d142426e
-class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
+@documented
+class AdditiveGRALasso(CellwiseRegressor[Shapes], AdditiveTerms):
     r"""Fit a readable curve for each column that matters, in a table with wrong cells.
 
     It fits :math:`y_i = \beta_0 + \sum_j f_j(x^*_{ij}) + \sum_{j<k} f_{jk}(x^*_{ij}, x^*_{ik}) +
@@ -149,61 +167,36 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
 
     Parameters
     ----------
-    fdr : float, optional
-        Select as many columns as possible, such that the expected share of false ones is at most
-        this. It changes what is reported, and not the predictions.
-    random_state : int, Generator or None, default 0
-        Seeds the sampler.
-    n_jobs : int, optional
-        Threads for large tables; -1 means all cores. It changes the result by rounding at most.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted.
-    verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
-        out of the fit.
-    subject, order : column, or name of an index level, optional
-        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
-        ``groups`` unless `fit` is given others.
-    link : {"identity", "log"}, default "identity"
-        With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
-        included: predictions are positive, and effects are ratios.
-    interactions : bool, default True
-        Whether to search for pairs of columns, of which one changes the other's effect.
-    clean : bool, default True
-        Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
-        False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
-        made-up rows would be repaired. It does not change the fit.
-    trust_y : bool, default False
-        If True, no response is doubted, however far from the fit it lies.
-    penalty_factor : array of shape (p,) or {column: factor}, optional
-        Multiplies the evidence that a column needs. 0 keeps its line or its levels, while its bends
-        and pairs must still earn their place; ``inf`` drops it.
-    exposure, weight_type : optional
-        As for `RefinedGRALasso`.
+    $fdr
+    $random_state
+    $n_jobs
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
+    $link
+    $interactions
+    $clean
+    $trust_y
+    $penalty_factor
+    $exposure
+    $weight_type
 
     Attributes
     ----------
     intercept_ : float
         The mean fit of the training rows, to which `effects` add.
-    scale_ : float
-        The standard deviation of the noise in y.
-    support_ : ndarray of shape (p,)
-        True for the selected columns.
-    selected_ : list
-        Their names, or their positions if X was an array.
-    inclusion_proba_ : ndarray of shape (p,)
-        The probability that each column matters, given the pairs and details that a random search
-        has offered. Where there are any, that of a column with a small share can change by 0.5
-        with `random_state`.
-    interactions_ : DataFrame
-        The selected pairs: their ``first`` and ``second`` column, the ``probability`` that the pair
-        matters, and its ``share`` of the explained variation.
-    cell_proba_, cell_residuals_, row_proba_, n_iter_
-        As for `RefinedGRALasso`. Text has probability 0, unless it is misspelt.
+    $scale_
+    $support_
+    $selected_
+    $inclusion_proba_
+    $interactions_
+    $cell_proba_
+    $cell_residuals_
+    $row_proba_
+    $n_iter_
 
     See Also
     --------
@@ -229,19 +222,19 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         fdr: float | None = None,
         random_state: Seed = 0,
         n_jobs: int | None = None,
-        missing_values: Any = None,
-        bounds: Any = None,
-        trusted: Any = None,
+        missing_values: MissingValues = None,
+        bounds: Bounds = None,
+        trusted: Columns = None,
         link: str = "identity",
         interactions: bool = True,
         clean: bool = True,
         trust_y: bool = False,
-        penalty_factor: Any = None,
-        exposure: Any = None,
+        penalty_factor: Factors = None,
+        exposure: Column = None,
         weight_type: str = "auto",
-        verdicts: Any = None,
-        subject: Any = None,
-        order: Any = None,
+        verdicts: pd.DataFrame | None = None,
+        subject: Column = None,
+        order: Column = None,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state
@@ -261,7 +254,8 @@ class AdditiveGRALasso(CellwiseRegressor, AdditiveTerms):
         self.order = order
 
 # %% ../../nbs/refined/05_additive.ipynb #8a291adb
-class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
+@documented
+class AdditiveGRALassoClassifier(CellwiseClassifier[Shapes], AdditiveTerms):
     """Fit a readable curve to the log odds for each column that matters, despite wrong cells.
 
     This is `AdditiveGRALasso` for a response of any two labels: the fit is the log odds of the
@@ -270,28 +264,32 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
 
     Parameters
     ----------
-    fdr, random_state, n_jobs, interactions, clean : optional
-        As for `AdditiveGRALasso`.
-    penalty_factor, weight_type : optional
-        Likewise.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted.
-    verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. The labels take no verdict.
-    subject, order : column, or name of an index level, optional
-        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
-        ``groups`` unless `fit` is given others.
+    $fdr
+    $random_state
+    $n_jobs
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
+    $interactions
+    $clean
+    $penalty_factor
+    $weight_type
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels, in sorted order.
-    intercept_, support_, selected_, inclusion_proba_, interactions_, cell_proba_, cell_residuals_
-        As for `AdditiveGRALasso`.
+    $classes_
+    intercept_ : float
+        The mean fit of the training rows, to which `effects` add.
+    $support_
+    $selected_
+    $inclusion_proba_
+    $interactions_
+    $cell_proba_
+    $cell_residuals_
+    $n_iter_
 
     See Also
     --------
@@ -315,16 +313,16 @@ class AdditiveGRALassoClassifier(CellwiseClassifier, AdditiveTerms):
         fdr: float | None = None,
         random_state: Seed = 0,
         n_jobs: int | None = None,
-        missing_values: Any = None,
-        bounds: Any = None,
-        trusted: Any = None,
+        missing_values: MissingValues = None,
+        bounds: Bounds = None,
+        trusted: Columns = None,
         interactions: bool = True,
         clean: bool = True,
-        penalty_factor: Any = None,
+        penalty_factor: Factors = None,
         weight_type: str = "auto",
-        verdicts: Any = None,
-        subject: Any = None,
-        order: Any = None,
+        verdicts: pd.DataFrame | None = None,
+        subject: Column = None,
+        order: Column = None,
     ) -> None:
         self.fdr = fdr
         self.random_state = random_state

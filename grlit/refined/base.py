@@ -9,33 +9,33 @@ __all__ = []
 import math
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Generic, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, Seed, TableLike
 from grlit.base import ColumnSelector, r_squared
 from grlit.cells.knowledge import read_knowledge
 from grlit.cells.model import for_new_rows
-from grlit.cells.report import (
-    judge_table,
-    keep_report,
-    list_cells,
-    make_report,
-    report_on,
-    warn_of_drift,
-    with_labels,
-    with_responses,
-)
+from grlit.cells.report import CellEstimator, keep_cells, list_cells, make_report, with_labels
+from grlit.glossary import documented
 from grlit.inputs.folds import folds_within
 from grlit.inputs.layout import Layout
 from grlit.inputs.options import (
+    Bounds,
+    Column,
+    Columns,
+    Factors,
     as_rng,
     check_choice,
     check_jobs,
@@ -44,16 +44,15 @@ from grlit.inputs.options import (
     read_penalty_factor,
 )
 from grlit.inputs.reading import (
+    Reading,
     any_frame,
     read_first,
-    read_new,
-    text_columns,
     varying_columns,
     wants_polars,
-    warn_of_batch,
     warn_of_numbers,
     warn_of_text,
 )
+from grlit.inputs.response import Response, read_labels, read_numbers, with_verdicts
 from grlit.inputs.rows import (
     Rows,
     Training,
@@ -61,60 +60,69 @@ from grlit.inputs.rows import (
     check_paired,
     check_training,
     count_groups,
-    log_exposure,
-    read_labels,
     read_rows,
     read_weights,
     repeats,
+    subjects_of,
     weights_of,
 )
-from grlit.inputs.table import Table, as_frame, as_polars, listing
-from grlit.inputs.verdicts import RIGHT, WRONG, find_verdicts, warn_of_unmatched
+from grlit.inputs.table import Table, as_frame, as_index, as_polars, listing
 from grlit.refined.describing import (
+    Effects,
     printed_report,
-    warn_of_failure,
+    warn_of_ending,
     warn_of_responses,
-    warn_of_sampling,
 )
-from grlit.refined.design import Design, add_up
+from grlit.refined.design import Design
 from grlit.refined.family import Family
+from grlit.refined.fitted import FittedRegression, Summary, with_responses
 from grlit.refined.fitting import Fit, fit_regression
 from grlit.refined.influence import influence, on_predictions
-from grlit.refined.predictor import FAMILIES, family_of, make_predictor
+from grlit.refined.predictor import FAMILIES, Predictor, family_of, link_of, make_predictor
 from grlit.refined.search import Plan
 from grlit.refined.treatment import with_confounders
 from grlit.runtime.notices import user_level, watched
 from grlit.runtime.threads import own_threads
 
+# %% ../../nbs/refined/machinery/01_base.ipynb #a91ea4c1
+def outcome_of(fit: Fit, family: Family, weight_type: str) -> dict[str, Any]:
+    """Return the fields of a `FittedRegression` that say what became of the responses."""
+    rows = fit.now.rows
+    wrong = rows.spread(fit.now.wrong)
+    wrong[list(rows.response.wrong)] = np.nan
+    mean = rows.spread(family.mean(rows.centre + rows.scale * fit.now.fitted))
+    dispersion, square = family.variances(fit.now)
+    are_repeats = not are_relative(rows.weights, weight_type) and (rows.size == 1).all()
+    return {
+        "wrong": wrong,
+        "mean": mean if rows.response.event is None else np.full(len(mean), np.nan),
+        "counts": rows.weights * rows.counts.sum() / rows.weights.sum(),
+        "repeats": rows.weights if are_repeats else 1.0 * (rows.weights > 0),
+        "sd": rows.unit * math.sqrt(square),
+        "dispersion": dispersion,
+    }
+
 # %% ../../nbs/refined/machinery/01_base.ipynb #2b2ed752
-class CellwiseModel(ColumnSelector):
+class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
     """A regression on the model of cells. One subclass adds the terms, another the response."""
 
     fdr: float | None
     random_state: Seed
     n_jobs: int | None
     clean: bool
-    bounds: Any
-    trusted: Any
-    penalty_factor: Any
+    bounds: Bounds
+    trusted: Columns
+    penalty_factor: Factors
     weight_type: str
-    subject: Any
-    exposure: Any = None  # only some of the estimators take these two
-    treatment: Any = None
-    support_: Any
-    cell_proba_: Any
-    _layout: Layout
-    _values: Floats
-    _verdicts: list[Any]
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
+    subject: Column
+    link: str = "identity"  # only some of the estimators take these three
+    exposure: Column = None
+    treatment: Column = None
+    _fitted: FittedRegression[Summary]
 
     @abstractmethod
-    def _read_response(self, y: TableLike) -> tuple[str, TableLike, dict[str, Any]]:
-        """Return the link, y as numbers, and the attributes that describe it."""
+    def _read_response(self, y: TableLike) -> Response:
+        """Check the options about y, and read it."""
 
     @abstractmethod
     def _find_layout(
@@ -123,113 +131,70 @@ class CellwiseModel(ColumnSelector):
         """Decide what each column is, if the rows count so many times; some are left out."""
 
     @abstractmethod
-    def _plan(self, factors: Floats) -> Plan:
+    def _plan(self, factors: Floats, layout: Layout) -> Plan:
         """Return the plan of the terms, from the penalty factors of the expanded columns."""
 
     @abstractmethod
-    def _fit_summary(self, fit: Fit) -> None:
-        """Set the attributes that belong to the terms."""
+    def _summarise(self, fit: Fit, effects: Effects) -> tuple[Predictor, Summary, Bools]:
+        """Return the final predictor, what the summary shows, and the selected columns."""
 
-    def _with_trust(self, rows: Rows) -> Rows:
-        """Mark the responses that the user vouches for."""
-        return rows
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """Tabulate the selected columns."""
 
-    def _typed(self, y: Floats) -> Floats:
-        """Return the responses as `outliers` lists them."""
-        return y
+    def _proportional(self, fit: Fit, reading: Reading) -> dict[Hashable, float]:
+        """Test the proportional hazards of a survival model."""
+        return {}
 
-    def _retyped(self, y: Floats, typed: Floats) -> Floats:
-        """Undo `_typed`, after some were corrected."""
-        return typed
-
-    def _events(self) -> Floats:
-        """Return the number of events in each training row, if the family counts any."""
-        return self._y
-
-    def _with_checks(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Add the response's own columns to a summary."""
-        return table
-
-    def _folds(self, units: int) -> Any:
+    def _folds(self, units: int) -> object:
         return min(5, units)  # as for the one estimator that has `cv`
 
     def _read_training(
         self, X: TableLike, y: TableLike, sample_weight: TableLike
-    ) -> tuple[str, Training]:
-        """Check the options and the training rows; return the link, and those rows as numbers."""
+    ) -> tuple[Reading, Response, Training]:
+        """Check the options, and read X and y."""
         check_jobs(self.n_jobs)
         check_number("fdr", self.fdr, 0, 1, strict=True, optional=True)
         check_choice("clean", self.clean, (False, True))
-        name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
-        link, y, attributes = self._read_response(y)
-        table = read_first(
-            self,
-            X,
-            lambda own, without: self._find_layout(
-                own, repeats(sample_weight, len(own), self.weight_type), without
-            ),
-        )
-        data = check_training(self, table, y)
-        if len(self._layout.numeric) < self._layout.width:
-            warn_of_numbers(table.frame, columns := text_columns(self, table.frame))
-            warn_of_text(table.frame, self._layout, columns)
-        if not len(self._layout.source):
+        response = self._read_response(y)
+
+        def find(frame: pd.DataFrame, without: list[int]) -> Layout:
+            counts = repeats(sample_weight, len(frame), self.weight_type)
+            return self._find_layout(frame, counts, without)
+
+        reading, table = read_first(self, X, find)
+        data = check_training(self, table, y, response)
+        layout = reading.layout
+        if len(layout.numeric) < layout.width:
+            warn_of_numbers(table.frame, columns := reading.text_columns(table.frame))
+            warn_of_text(table.frame, layout, columns)
+        if not len(layout.source):
             raise ValueError(
                 "X has only identifiers and dates. Add columns of numbers or categories."
             )
-        self._y_name = "y" if name is None or name == "" else name
-        for attribute, value in attributes.items():
-            setattr(self, attribute, value)
-        return link, self._with_verdicts(data, X)
+        if reading.verdicts:
+            response = with_verdicts(response, reading.verdicts, any_frame(X))
+        if (
+            response.trusted
+            and np.isinf(response.value[read_weights(sample_weight, data, response) > 0]).any()
+        ):
+            raise ValueError("y holds infinity, which trust_y=True cannot take. Drop those rows.")
+        if self.exposure is not None:
+            if (j := position("exposure", self.exposure, table.names)) not in layout.numeric:
+                raise ValueError(f"The exposure {listing(table.names[[j]])} must hold numbers.")
+            response = replace(response, exposure=j)
+        return reading, response, data
 
-    def _with_verdicts(self, data: Training, X: TableLike) -> Training:
-        """Note the verdicts on responses, and enter their true values."""
-        self._settled_y: dict[int, Any] = {}
-        if not self._verdicts:
-            return data
-        typed = np.full(len(data.table.values), np.nan)
-        typed[data.rows] = self._typed(data.y)
-        frame = any_frame(X)
-        y = pd.DataFrame(typed, frame.index, pd.Index([self._y_name], tupleize_cols=False))
-        y = y.iloc[:, : int(not is_classifier(self))]  # a label is never doubted
-        warn_of_unmatched(self._verdicts, [frame, y])
-        for (i, _), verdict in find_verdicts(y, self._verdicts).items():
-            self._settled_y[i] = verdict
-            typed[i] = typed[i] if verdict in (RIGHT, WRONG) else verdict
-        return replace(data, y=self._retyped(data.y, typed[data.rows]))
-
-    def _training_rows(
-        self, data: Training, values: Floats, groups: TableLike, weights: TableLike
-    ) -> Rows:
-        """Return the record of the rows, with what the subjects and the verdicts say of them."""
-        notes, right, wrong = data.table.notes, *np.zeros((2, len(values)), bool)
-        for i, verdict in self._settled_y.items():
-            (wrong if verdict == WRONG else right)[i] = True
-        if wrong.any():
-            weights, given = np.zeros(len(values)), read_weights(weights, data)
-            weights[data.rows] = given * ~wrong[data.rows]
-        if groups is None and self.subject is not None:
-            subject = notes.visits[:, 0]  # a row without one stands alone
-            groups = np.where(np.isnan(subject), -1 - np.arange(len(values)), subject).astype(int)
-        if notes.settled or self._settled_y or notes.visits is not None:  # such rows are no copies
-            apart = np.zeros(len(values)) if notes.visits is None else 1.0 + np.arange(len(values))
-            marked = [*self._settled_y, *(i for i, _ in notes.settled)]
-            apart[marked] = np.add(marked, 1)
-            values = np.column_stack([values, apart])
-        rows = self._with_trust(read_rows(data, values, groups, weights, self.weight_type))
-        return replace(rows, trusted=rows.trusted | (right[rows.index] & np.isfinite(rows.typed)))
-
-    def _read_plan(self, data: Training, varies: Bools, exposure: int | None) -> Plan:
-        """Read which columns are kept and which dropped; `varies` marks expanded columns."""
-        layout, names = self._layout, data.table.names
+    def _read_plan(
+        self, data: Training, layout: Layout, varies: Bools, exposure: int | None
+    ) -> tuple[Plan, int | None]:
+        """Return the plan and the treatment's column; `varies` marks expanded columns."""
+        names = data.table.names
         factors = read_penalty_factor(self.penalty_factor, data.table)
-        self._treatment = None
+        j = None if self.treatment is None else position("treatment", self.treatment, names)
         if exposure is not None:
-            if exposure not in layout.numeric:
-                raise ValueError(f"The exposure {listing(names[[exposure]])} must hold numbers.")
             factors[exposure] = np.inf
-        if self.treatment is not None:
-            self._treatment = j = position("treatment", self.treatment, names)
+        if j is not None:
             if factors[j] == np.inf:
                 raise ValueError("The treatment cannot be the exposure, nor have a factor of inf.")
             if not varies[layout.source == j].any():
@@ -238,14 +203,13 @@ class CellwiseModel(ColumnSelector):
                     "so it has no effect to estimate."
                 )
             factors[j] = 0
-        plan = self._plan(np.where(varies, factors[layout.source], np.inf))
+        plan = self._plan(np.where(varies, factors[layout.source], np.inf), layout)
         if (kept := np.sum(plan.factors == 0)) > len(data.y) - 2:
             raise ValueError(
                 f"penalty_factor keeps {kept} columns, and {len(data.y)} rows can fit at most "
                 f"{len(data.y) - 2}. Set fewer factors to 0."
             )
-        at = None if exposure is None else int(np.searchsorted(layout.numeric, exposure))
-        return replace(plan, exposure=at)
+        return plan, j
 
     @watched
     def fit(
@@ -271,104 +235,81 @@ class CellwiseModel(ColumnSelector):
         sample_weight : array-like of shape (n,), optional
             Frequencies or sampling weights, as `weight_type` says.
         """
-        link, data = self._read_training(X, y, sample_weight)
-        table, layout, n_jobs = data.table, self._layout, self.n_jobs
-        rng, values = as_rng(self.random_state), layout.expand(table.values)
-        rows = self._training_rows(data, values, groups, sample_weight)
+        reading, response, data = self._read_training(X, y, sample_weight)
+        table = data.table
+        layout = reading.layout
+        link = link_of(self.link, response)
+        values = layout.expand(table.values)
+        if groups is None and self.subject is not None:
+            groups = subjects_of(table)
+        rows = read_rows(data, values, response, groups, sample_weight, self.weight_type)
         counted = np.sort(rows.index[rows.counts > 0])
         varies = varying_columns(values if rows.counts.all() else values[counted])
-        family = family_of(link, exposed := self.exposure is not None)
-        exposure = position("exposure", self.exposure, table.names) if exposed else None
-        plan = self._read_plan(data, varies, exposure)
-        if exposure is not None:
-            logs = log_exposure(table, exposure, data.rows)
-            rows = replace(rows, offset=logs[np.searchsorted(data.rows, rows.index)])
+        plan, treatment = self._read_plan(data, layout, varies, response.exposure)
         known = read_knowledge(self.bounds, self.trusted, table, layout)
         trusted = known.trusted | ~np.isin(layout.source, layout.numeric)  # no dummy is doubted
         units = len(data.y) if rows.groups is None else count_groups(rows)
         folds = partial(folds_within, self._folds(units), data, self.random_state, rows)
+        rng = as_rng(self.random_state)
 
         def regress(rows: Rows, family: Family, plan: Plan, fdr: float | None = None) -> Fit:
             own = replace(known, trusted=trusted, helpers=known.helpers & (plan.factors < np.inf))
-            given = values, rows, family, plan, own
-            return fit_regression(*given, folds=folds, rng=rng, fdr=fdr, n_jobs=n_jobs)
+            return fit_regression(
+                values, rows, family, plan, own, folds=folds, rng=rng, fdr=fdr, n_jobs=self.n_jobs
+            )
 
-        with own_threads(n_jobs):
-            if self._treatment is not None:
-                plan = with_confounders(plan, self._treatment, values, rows, regress, table.names)
-            fit = regress(rows, family, plan, self.fdr)
-            self._kept = np.bincount(layout.source, plan.factors == 0, layout.width) > 0
-            self._predictor = make_predictor(fit, link, plan.additive, exposure)
-            self._cells = for_new_rows(fit.candidates.model, values, counted, len(layout.numeric))
-            self._fit_responses(fit)
-            self._fit_summary(fit)
+        with own_threads(self.n_jobs):
+            if treatment is not None:
+                plan = with_confounders(plan, treatment, values, rows, regress, table.names)
+            fit = regress(rows, family_of(link), plan, self.fdr)
+            model = for_new_rows(fit.candidates.model, values, counted, len(layout.numeric))
+            effects = Effects(make_predictor(fit, link, plan.additive), model, layout)
+            predictor, summary, support = self._summarise(fit, effects)
+            keep = partial(
+                FittedRegression,
+                predictor=predictor,
+                summary=summary,
+                support=support,
+                inclusion=fit.inclusion,
+                kept=np.bincount(layout.source, plan.factors == 0, layout.width) > 0,
+                treatment=treatment,
+                **outcome_of(fit, predictor.family, self.weight_type),
+            )
+            warn_of_responses(fit, predictor.family, reading)
+            proportional = self._proportional(fit, reading)
+            warn_of_ending(fit)
         cells = fit.judged_cells()
         del fit  # to make room for the report
-        found = make_report(self._cells, table, layout.numeric, cells, rows.place, n_jobs)
-        keep_report(self, table, found)
+        report = make_report(model, table, layout.numeric, cells, rows.place, self.n_jobs)
+        found = keep_cells(reading, model, table, report, response)
+        self._keep(keep(**vars(found), proportional=proportional))
         return self
 
-    def _fit_responses(self, fit: Fit) -> None:
-        """Keep what the fit says of y, and of which columns matter to it."""
-        rows = fit.now.rows
-        self.inclusion_proba_, self.n_iter_ = fit.inclusion, self._cells.steps
-        self._y, wrong = rows.spread(rows.typed), rows.spread(fit.now.wrong)
-        wrong[[i for i, verdict in self._settled_y.items() if verdict == WRONG]] = np.nan
-        self._counts = rows.weights * rows.counts.sum() / rows.weights.sum()
-        are_repeats = not are_relative(rows.weights, self.weight_type) and (rows.size == 1).all()
-        self._repeats = rows.weights if are_repeats else 1.0 * (rows.weights > 0)
-        self.row_proba_ = wrong if self._columns is None else pd.Series(wrong, index=rows.labels)
-        self._fit_outcome(fit)
-        warn_of_sampling(fit)
-
-    def _fit_outcome(self, fit: Fit) -> None:
-        """Keep the mean of each y and the noise about it, and say what became of the responses."""
-        now, rows, family = fit.now, fit.now.rows, self._predictor.family
-        self.scale_ = family.unit(rows.centre, rows.scale) * math.sqrt(family.variances(now)[1])
-        self._fitted = rows.spread(family.mean(rows.centre + rows.scale * now.fitted))
-        warn_of_responses(self, fit)
-        warn_of_failure(self)
-
-    def _read_rows(self, X: TableLike) -> Table:
-        """Read new rows that are to be predicted."""
-        table = read_new(self, X)
-        warn_of_batch(self, X, table.values)
-        return table
+    def _keep(self, fitted: FittedRegression[Summary]) -> None:
+        """Hold a fit's record, and set the public attributes from it."""
+        self._fitted = fitted
+        self.support_ = fitted.support
+        self.inclusion_proba_ = fitted.inclusion
+        self.row_proba_ = fitted.wrong
+        if fitted.reading.columns is not None:
+            self.row_proba_ = pd.Series(fitted.wrong, fitted.report.index)
+        if fitted.response.event is None:
+            self.scale_ = fitted.sd
+        if fitted.response.classes is not None:
+            self.classes_ = fitted.response.classes
+        self.n_iter_ = fitted.model.steps
 
     def _cleans(self, clean: bool | None) -> bool:
         """Say whether a call repairs its rows: as it was told, or else as the estimator was."""
         check_choice("clean", clean := self.clean if clean is None else clean, (False, True))
         return clean
 
-    def _design(self, table: Table, clean: bool | None = None) -> Design:
-        """Judge the cells of new rows that the prediction reads, and return their design."""
-        values, cells = judge_table(self, table, columns := self._predictor.basis.columns)
-        if self._cleans(clean):
-            names = (table.names if self._columns is None else self._columns)[self._layout.source]
-            remedy = (
-                "fit again on rows like these, or use predict(X, clean=False). For the made-up "
-                "rows of partial_dependence and permutation_importance, use set_params(clean=False)"
-            )
-            warn_of_drift(self._cells, values, columns, cells, names, remedy)
-        else:
-            cells = replace(cells, proba=(~np.isfinite(values[:, columns])).astype(np.float32))
-        return self._predictor.design(self._cells, values[:, columns], cells)
-
-    def _offset(self, table: Table) -> Floats | float:
-        """Return the known part of the new rows' fit."""
-        return 0.0 if (j := self._predictor.exposure) is None else log_exposure(table, j)
-
     def _linear(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
-        """Return the rest of it, on the scale of the link; their design may be at hand."""
-        return self._predictor.linear((design or self._design(table, clean)).filled)
+        """Return the fit of new rows without any offset; their design may be at hand."""
+        design = design or self._fitted.design(table, self._cleans(clean))
+        return self._fitted.predictor.linear(design.filled)
 
-    def _effects(self, design: Design) -> Floats:
-        """Return what each of the user's columns adds to each row's fit; of a pair, half."""
-        predictor, width = self._predictor, self._layout.width
-        parts = (design.filled - predictor.centre) * (predictor.y_scale * predictor.coef / 2)
-        first, second = self._layout.source[predictor.basis.reads].T
-        return add_up(parts, first, width) + add_up(parts, second, width)
-
+    @documented
     def outliers(
         self, threshold: float = 0.5, *, X: TableLike = None, response: bool = False
     ) -> pd.DataFrame:
@@ -388,43 +329,57 @@ class CellwiseModel(ColumnSelector):
         Returns
         -------
         DataFrame
-            One row for each cell: row, column, value, expected, probability, reason, evidence and
-            suspects, as in `CellCleaner.outliers`. Last comes ``influence``: how far the fit moves
-            between taking the cell as typed and as wrong, in standard errors. Check the largest
-            first. For new rows, it is how far the row's own prediction moves.
+            One row for each cell: row, column, value, expected, probability, reason, evidence,
+            suspects, influence.
+
+            $listed_columns
+            - ``influence`` is how far the fit moves between taking the cell as typed and as wrong,
+              in standard errors. Check the largest first. For new rows, it is how far the row's own
+              prediction moves.
         """
         check_choice("response", response, (False, True))
         if response and X is not None:
             raise ValueError("response=True lists the training rows' responses: leave out X.")
-        report, rows, names = report_on(self, X)
-        listed = list_cells(self, report, names, threshold)
-        if response and len(both := with_responses(self, listed, threshold)) > len(listed):
-            listed, y = both, pd.Index([self._y_name], tupleize_cols=False)
-            names = names.to_flat_index().append(y)
+        fitted = regression_of(self)
+        report = fitted.report_on(X)
+        names = fitted.names
+        listed = list_cells(fitted, report, threshold)
+        if response and len(both := with_responses(fitted, listed, threshold)) > len(listed):
+            listed = both
+            names = names.to_flat_index().append(as_index([fitted.response.name]))
         measure = influence if X is None else on_predictions
-        moves = measure(self, report, listed["row"].to_numpy(), listed["column"].to_numpy())
-        return with_labels(listed, rows, names).assign(influence=moves)
+        moves = measure(fitted, report, listed["row"].to_numpy(), listed["column"].to_numpy())
+        return with_labels(listed, report.rows, names).assign(influence=moves)
 
-    def transform(self, X: TableLike) -> Any:
+    def transform(self, X: TableLike) -> TableLike:
         """Keep the selected columns of X, with their cells as they are."""
-        read_new(self, X)
-        if wants_polars(self, X) and len(self._layout.numeric) < self._layout.width:
+        reading = regression_of(self).reading
+        reading.read(X)
+        has_text = len(reading.layout.numeric) < reading.layout.width
+        if has_text and wants_polars(self, X):
             return as_polars(X, any_frame(X))[:, np.flatnonzero(self.support_).tolist()]
-        if len(self._layout.numeric) == self._layout.width:
+        if not has_text:
             with suppress(ValueError):  # stray text must stay text
                 return super().transform(X)
         kept = any_frame(X).iloc[:, self.support_]
         return kept.to_numpy() if as_frame(X) is None else kept
 
     @property
-    def _repr_html_(self) -> Any:
+    def _repr_html_(self) -> Callable[[], str]:
         if not self.__sklearn_is_fitted__():
             return super()._repr_html_
-        return lambda: printed_report(self)["text/html"]
+        return lambda: self._repr_mimebundle_()["text/html"]
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        fitted = self.__sklearn_is_fitted__()
-        return printed_report(self) if fitted else super()._repr_mimebundle_(**options)
+    def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**options)
+        return printed_report(self._fitted, self.summary())
+
+
+def regression_of(estimator: CellwiseModel[Summary]) -> FittedRegression[Summary]:
+    """Return the record of a fitted regression."""
+    check_is_fitted(estimator)
+    return estimator._fitted
 
 # %% ../../nbs/refined/machinery/01_base.ipynb #bfa8a28d
 RUNAWAY = 10.0  # times the largest right y: such a prediction rests on the formula alone
@@ -441,33 +396,27 @@ def warn_of_growth(mean: Floats, y: Floats) -> None:
         )
 
 # %% ../../nbs/refined/machinery/01_base.ipynb #a51e068a
-class CellwiseRegressor(RegressorMixin, CellwiseModel):
+class CellwiseRegressor(RegressorMixin, CellwiseModel[Summary]):
     """Adds what a numeric response needs."""
 
-    link: str
     trust_y: bool
 
-    def _read_response(self, y: TableLike) -> tuple[str, TableLike, dict[str, Any]]:
-        links = [link for link, own in FAMILIES.items() if not (own.classifies or own.censored)]
-        check_choice("link", self.link, links)
-        return self.link, y, {}
-
-    def _with_trust(self, rows: Rows) -> Rows:
+    def _read_response(self, y: TableLike) -> Response:
+        check_choice("link", self.link, FAMILIES)
         check_choice("trust_y", self.trust_y, (False, True))
-        if self.trust_y and np.isinf(rows.typed[rows.counts > 0]).any():
-            raise ValueError("y holds infinity, which trust_y=True cannot take. Drop those rows.")
-        return replace(rows, trusted=np.full(len(rows.y), self.trust_y) & np.isfinite(rows.typed))
+        return replace(read_numbers(y), trusted=bool(self.trust_y))
 
-    def _mean(self, fitted: Floats) -> Floats:
+    def _mean(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
         """Return the mean of y, and warn if an exponential has carried it far beyond any y."""
-        mean = self._predictor.family.mean(fitted)
-        if self._predictor.family.exponential:
-            warn_of_growth(mean, self._y[np.asarray(self.row_proba_) <= 0.5])
+        fitted = self._fitted
+        mean = fitted.family.mean(fitted.offset(table) + self._linear(table, clean, design))
+        if fitted.family.exponential:
+            warn_of_growth(mean, fitted.response.value[fitted.wrong <= 0.5])
         return mean
 
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """Return R² on these rows. It is not robust: use it on rows that you trust."""
-        return r_squared(self, read_new(self, X), X, y, sample_weight)
+        return r_squared(self, regression_of(self).reading.read(X), X, y, sample_weight)
 
     def predict(self, X: TableLike, clean: bool | None = None) -> Floats:
         """Predict the mean of y for new rows.
@@ -483,8 +432,7 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
             If False, cells count as typed, and only missing and infinite ones are filled in: by
             their column's median in a linear model, and from their row in an additive one.
         """
-        table = self._read_rows(X)
-        return self._mean(self._offset(table) + self._linear(table, clean))
+        return self._mean(regression_of(self).read_rows(X), clean)
 
     def predict_interval(
         self, X: TableLike, level: float = 0.9, *, clean: bool | None = None
@@ -503,7 +451,7 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
         level : float, default 0.9
             The share of right responses that the intervals should hold.
         clean : bool, optional
-            As for `predict`.
+            Whether to repair the listed cells first. By default, the estimator's own `clean`.
 
         Returns
         -------
@@ -511,25 +459,24 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel):
             One row for each of X, with its label: prediction, lower, upper.
         """
         check_number("level", level, 0, 1, strict=True)
-        design = self._design(table := self._read_rows(X), clean)
-        middle = self._mean((offset := self._offset(table)) + self._linear(table, clean, design))
-        lower, upper = self._predictor.interval(design, middle, level, offset)
+        fitted = regression_of(self)
+        table = fitted.read_rows(X)
+        design = fitted.design(table, self._cleans(clean))
+        middle = self._mean(table, clean, design)
+        lower, upper = fitted.predictor.interval(design, middle, level, fitted.offset(table))
         return pd.DataFrame({"prediction": middle, "lower": lower, "upper": upper}, table.index)
 
 # %% ../../nbs/refined/machinery/01_base.ipynb #c69a3cbd
-class CellwiseClassifier(ClassifierMixin, CellwiseModel):
+class CellwiseClassifier(ClassifierMixin, CellwiseModel[Summary]):
     """Adds what a response of two classes needs."""
 
-    classes_: Any
-
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _read_response(self, y: TableLike) -> tuple[str, TableLike, dict[str, Any]]:
-        classes, codes = (None, None) if y is None else read_labels(y, type(self).__name__)
-        return "logit", codes, {"classes_": classes}
+    def _read_response(self, y: TableLike) -> Response:
+        return read_labels(y, type(self).__name__)
 
     def decision_function(self, X: TableLike, *, clean: bool | None = None) -> Floats:
         """Return the log odds of ``classes_[1]`` for new rows.
@@ -537,13 +484,13 @@ class CellwiseClassifier(ClassifierMixin, CellwiseModel):
         Missing cells are filled in, and with `clean`, doubtful ones are repaired first. By default
         that is the estimator's own `clean`.
         """
-        return self._linear(self._read_rows(X), clean)
+        return self._linear(regression_of(self).read_rows(X), clean)
 
     def predict_proba(self, X: TableLike, *, clean: bool | None = None) -> Floats:
         """Return the probability of each of `classes_`, as an array of shape (m, 2)."""
         return expit(np.outer(self.decision_function(X, clean=clean), [-1, 1]))
 
-    def predict(self, X: TableLike, *, clean: bool | None = None) -> Any:
+    def predict(self, X: TableLike, *, clean: bool | None = None) -> NDArray[np.generic]:
         """Return the more probable class of each row."""
         second = self.decision_function(X, clean=clean) > 0
         return self.classes_[second.astype(int)]
@@ -551,7 +498,7 @@ class CellwiseClassifier(ClassifierMixin, CellwiseModel):
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """Return the share of these rows whose class is predicted, among those that have one."""
         labels = np.asarray(y, dtype=object).ravel()
-        check_paired(table := read_new(self, X), y, len(labels), "y")
+        check_paired(table := regression_of(self).reading.read(X), y, len(labels), "y")
         weights = weights_of(table, sample_weight, seen := ~pd.isna(labels))
         if unknown := [own for own in pd.unique(labels[seen]) if own not in self.classes_.tolist()]:
             raise ValueError(

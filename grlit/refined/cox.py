@@ -13,37 +13,28 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from grlit.arrays import Bools, Floats
+from grlit.arrays import Bools, Floats, Ints
 from grlit.cells.mistakes import CODES, is_among
 from grlit.inputs.rows import Rows
 from grlit.refined.design import Design, Equation, add_up
 from grlit.refined.family import (
     FARTHEST_FIT,
-    ITERATIONS,
-    LONGEST_STEP,
     PRIOR_SD,
     SAYS_LITTLE,
     WEAK_SD,
     Family,
     Weighed,
+    Wording,
     is_determined,
     judge_responses,
+    newton,
+    plainly_weighed,
     prior_precision,
 )
 from grlit.refined.working import cluster_sums
 
-# %% ../../nbs/refined/14_cox.ipynb #0cf3e3e5
-def as_number(time: Floats, event: Bools) -> Floats:
-    """Return the times, with the censored ones below 0; the next float keeps a 0 apart."""
-    return np.where(event, time, -np.nextafter(time, np.inf))
-
-
-def time_and_event(y: Floats) -> tuple[Floats, Bools]:
-    """Undo `as_number`, exactly."""
-    return np.where(y < 0, np.nextafter(-y, 0), y), y >= 0
-
 # %% ../../nbs/refined/14_cox.ipynb #bd4b3ed5
-def from_the_end(values: Any) -> Floats:
+def from_the_end(values: Floats | Ints) -> Any:
     """Add up values by time, so that each time has the sum over those at risk then."""
     return np.cumsum(values[::-1], axis=0)[::-1]
 
@@ -61,11 +52,13 @@ class RiskSets:
     """Breslow's baseline hazard for some fits, whose repairs have the variances `var`."""
 
     def __init__(self, rows: Rows, fitted: Floats, var: Floats) -> None:
-        self.place, self.event = np.divmod(rows.y.astype(int), 2)
+        self.place = rows.rank
+        self.event = rows.y
         counts = rows.counts * (1 - rows.doubt)
         shift, theta = as_frailty(var)
         self.risk = np.exp((fitted + shift).clip(-FARTHEST_FIT, FARTHEST_FIT))
-        events, frailty = np.bincount(self.place, counts * self.event), np.ones(len(var))
+        events = np.bincount(self.place, counts * self.event)
+        frailty = np.ones(len(var))
         for _ in range(FRAILTY_STEPS if var.any() else 1):
             at_risk = from_the_end(np.bincount(self.place, counts * frailty * self.risk))
             self.jumps = events / (at_risk + 1e-300)
@@ -81,14 +74,17 @@ class RiskSets:
 
     def information(self, X: Floats, g: Floats | float = 1.0) -> Floats:
         """Return the information on some columns' coefficients; each time counts g times."""
-        (at_risk, means), jumps = self._means(X), g * self.jumps
+        at_risk, means = self._means(X)
+        jumps = g * self.jumps
         expected = self.weight * self.risk * jumps.cumsum()[self.place]
         found: Floats = (X.T * expected) @ X - (means.T * (at_risk * jumps)) @ means
         return found
 
     def scores(self, X: Floats, g: Floats | float = 1.0) -> Floats:
-        """Return each row's share of their score, likewise."""
-        means, place, g = self._means(X)[1], self.place, g * np.ones(len(self.jumps))
+        """Return each row's share of some columns' score; each time counts g times."""
+        means = self._means(X)[1]
+        place = self.place
+        g = g * np.ones(len(self.jumps))
         jumps = (g * self.jumps)[:, None]
         expected = X * jumps.cumsum(axis=0)[place] - (means * jumps).cumsum(axis=0)[place]
         schoenfeld = (X - means[place]) * (self.event * g[place])[:, None]
@@ -100,72 +96,89 @@ class Cox(Family):
     """A time to an event, which may be censored. The fit is the log of the relative hazard."""
 
     generosity = SAYS_LITTLE
-    censored = counts_events = exponential = True
-    scale_name = "the log hazard"
-    mean_name = "Relative hazard"
-    ratio = "hazard_ratio"
-    ratio_name = "hazard ratio"
+    exponential = True
+    wording = Wording("the log hazard", "Relative hazard", "hazard_ratio", "hazard ratio")
 
     def mean(self, fitted: Floats) -> Floats:
         """Return the relative hazard."""
         return np.exp(fitted.clip(-700, 700))
 
-    def read(self, rows: Rows) -> Rows:
-        """Let y be twice the time's rank, plus 1 for an event. Only a code can be wrong."""
-        time, event = time_and_event(rows.typed)
-        rows = replace(rows, typed=time, y=2.0 * np.unique(time, return_inverse=True)[1] + event)
-        if (wrong := is_among(time, CODES) & ~rows.trusted).any():
-            wrong &= judge_responses(rows) > 0.5
-        if not rows.counts @ (event & ~wrong):
-            raise ValueError("y holds no event in the rows that count: there is nothing to fit.")
-        return replace(rows, doubt=1.0 * wrong)
+    def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+        """Take the event as a Poisson count; the fit must include the log baseline hazard."""
+        expected = self.mean(fitted.clip(-FARTHEST_FIT, FARTHEST_FIT))
+        return y / expected - 1, expected
 
-    def _newton(self, design: Design, rows: Rows, coef: Floats, widest: float) -> Floats:
+    def read(self, rows: Rows) -> Rows:
+        """Let y be 1 for an event. Only a time that is written like a code can be wrong."""
+        event = np.asarray(rows.response.events)[rows.index]
+        if (wrong := is_among(rows.typed, CODES) & ~rows.trusted).any():
+            wrong &= judge_responses(rows) > 0.5
+        if not rows.counts @ (event * ~wrong):
+            raise ValueError("y holds no event in the rows that count: there is nothing to fit.")
+        return replace(rows, y=event, doubt=1.0 * wrong)
+
+    def _maximum(self, design: Design, rows: Rows, start: Equation, widest: float) -> Equation:
         """Maximise the partial likelihood under a prior; with none, the result may be NaN."""
-        X, is_free = design.filled - design.filled.mean(axis=0), widest == np.inf
-        for _ in range(4 * ITERATIONS if len(coef) else 0):
+        if not len(start.coef):
+            return start
+        X = design.filled - design.filled.mean(axis=0)
+
+        def propose(fitted: Floats, old: Equation) -> tuple[Equation, Floats]:
+            sets = RiskSets(rows, fitted, design.repairs(old.coef))
+            scores = sets.weight * (sets.event - sets.expected)
+            ridge = 1e-9 + prior_precision(scores, rows, old.coef, widest)
+            information = sets.information(X) + np.diag(ridge)
+            step = np.linalg.solve(information, scores @ X - ridge * old.coef)
+            return replace(old, coef=old.coef + step), rows.counts
+
+        exact = widest == np.inf
+        first = replace(start, intercept=0.0)
+        coef = newton(propose, X, rows.offset, first, first.predict(X, rows.offset), exact).coef
+        if exact and not np.isnan(coef).any():
             sets = RiskSets(rows, rows.offset + X @ coef, design.repairs(coef))
-            scores, information = sets.weight * (sets.event - sets.expected), sets.information(X)
-            ridge = 1e-9 + prior_precision(scores, rows, coef, widest)
-            step = np.linalg.solve(information + np.diag(ridge), scores @ X - ridge * coef)
-            move = np.abs(X @ step)[rows.counts > 0]
-            coef = coef + step * min(1, LONGEST_STEP / (np.quantile(move, 0.99) + 1e-300))
-            if move.max() < (1e-4 if is_free else 1e-2):
-                is_free = is_free and not is_determined(X[rows.counts > 0], information)
-                break
-        return coef * np.nan if is_free else coef
+            if not is_determined(X[rows.counts > 0], sets.information(X)):
+                coef = coef * np.nan
+        return replace(start, coef=coef)
 
     def fit(
-        self, design: Design, rows: Rows, start: Equation, reshape: bool = False, n_jobs: Any = None
+        self,
+        design: Design,
+        rows: Rows,
+        start: Equation,
+        reshape: bool = False,
+        n_jobs: int | None = None,
     ) -> Equation:
         """Fit under the tight prior."""
-        return replace(start, coef=self._newton(design, rows, start.coef, PRIOR_SD))
+        return self._maximum(design, rows, start, PRIOR_SD)
 
     def released(
         self, design: Design, rows: Rows, start: Equation, wholly: bool
     ) -> Equation | None:
         """Fit under the weak prior, or if `wholly`, and the rows allow it, under none."""
-        if not wholly or np.isnan(coef := self._newton(design, rows, start.coef, np.inf)).any():
-            coef = self._newton(design, rows, start.coef, WEAK_SD)
-        return replace(start, coef=coef)
+        if wholly:
+            free = self._maximum(design, rows, start, np.inf)
+            if not np.isnan(free.coef).any():
+                return free
+        return self._maximum(design, rows, start, WEAK_SD)
 
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Fit with no prior, and with no cell or time in doubt."""
-        none, nowhere = np.zeros((len(X), 0)), np.zeros(0, int)
+        none = np.zeros((len(X), 0))
+        nowhere = np.zeros(0, int)
         design = Design(X, none, none, none, nowhere, nowhere, nowhere)
-        return self._newton(design, replace(rows, doubt=0 * rows.doubt), 0 * X[0], np.inf)
+        start = Equation(np.arange(X.shape[1]), np.zeros(X.shape[1]), 0.0)
+        return self._maximum(design, replace(rows, doubt=0 * rows.doubt), start, np.inf).coef
 
-    def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
+    def weigh(
+        self, design: Design, rows: Rows, equation: Equation, n_jobs: int | None = None
+    ) -> Weighed:
         """Return the martingale residuals, over their weights."""
-        X, k = design.filled, len(equation.coef)
         sets = risk_sets(design, rows, equation)
         blend = (sets.event + sets.expected) / 2 + 1e-12
         weight = (sets.weight + 1e-12 * rows.counts) * blend
         unit = rows.counts @ (1 - rows.doubt) / weight.sum()
-        by_row = X, (sets.event - sets.expected) / blend, unit * weight, unit * weight
-        return Weighed(
-            rows, equation, design, *by_row, np.zeros((k, k)), design.proba, rows.doubt, unit
-        )
+        residual = (sets.event - sets.expected) / blend
+        return plainly_weighed(design, rows, equation, residual, unit * weight, unit)
 
     def own_variances(
         self, design: Design, rows: Rows, equation: Equation, X: Floats, ridge: float
@@ -180,15 +193,14 @@ class Cox(Family):
         prior = ridge * np.sum(bread**2, axis=0)  # what no row says anything of
         return np.sum(sums**2, axis=0) * len(sums) / max(len(sums) - 2, 1) + prior
 
-    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
-        """Give the average row a fit of 0."""
-        return -float(np.average(fitted(), weights=rows.counts))
-
-    def baseline(self, fitted: Callable[[], Floats], rows: Rows, var: Floats) -> Floats | None:
-        """Return the distinct times, and the cumulative hazard of a fit of 0 at each."""
-        sets = RiskSets(rows, fitted(), var)
-        times, first = np.unique(rows.typed, return_index=True)
-        return np.array([times, sets.jumps.cumsum()[sets.place[first]]])
+    def anchor(
+        self, fitted: Callable[[], Floats], rows: Rows, var: Floats
+    ) -> tuple[float, Floats | None]:
+        """Give the average row a fit of 0; list the times, and that row's cumulative hazard."""
+        fits = fitted()
+        shift = -float(np.average(fits, weights=rows.counts))
+        hazard = RiskSets(rows, fits + shift, var).jumps.cumsum()
+        return shift, np.array([np.unique(rows.typed), hazard])
 
 
 def risk_sets(design: Design, rows: Rows, equation: Equation) -> RiskSets:
@@ -212,15 +224,19 @@ def proportionality(now: Weighed, X: Floats) -> Floats:
 def concordance(time: Floats, event: Bools, risk: Floats, weights: Floats) -> float:
     """Return Harrell's concordance, in n log² n steps."""
     turn = 2 * np.unique(time, return_inverse=True)[1] + ~event  # at a tie, events come first
-    rank, n = np.unique(risk, return_inverse=True)[1], len(risk)
+    rank = np.unique(risk, return_inverse=True)[1]
+    n = len(risk)
     right = pairs = 0.0
     for bit in range(int(turn.max()).bit_length()):
-        later, start = (turn >> bit) % 2 == 1, (turn >> (bit + 1)) * n
-        first, keys = event & ~later, (start + rank)[later]
+        later = (turn >> bit) % 2 == 1
+        start = (turn >> (bit + 1)) * n
+        first = event & ~later
+        keys = (start + rank)[later]
         passed = np.append(0, weights[later][order := np.argsort(keys)].cumsum())
         ends = start[first] + np.array([0 * rank, rank, rank + 1, 0 * rank + n])[:, first]
         none, lower, tied, every = passed[np.searchsorted(keys[order], ends)] @ weights[first]
-        right, pairs = right + (lower + tied) / 2 - none, pairs + every - none
+        right = right + (lower + tied) / 2 - none
+        pairs = pairs + every - none
     if pairs <= 0:
         raise ValueError("No event comes before another row's time, so concordance is undefined.")
     return float(right / pairs)

@@ -46,12 +46,16 @@ def _add_splines(
 ) -> None:
     """Add weighted splines of row j of z to the rows `first[j]` + 1 to `first[j + 1]` of `out`."""
     for j in range(len(z)):
-        t, start, count = knots[j], first[j] + 1, first[j + 1] - first[j] - 1
+        t = knots[j]
+        start = first[j] + 1
+        count = first[j + 1] - first[j] - 1
         for i in range(z.shape[1] if count else 0):
-            x, k = min(max(z[j, i], t[0]), t[PIECES + 1]), 0
+            x = min(max(z[j, i], t[0]), t[PIECES + 1])
+            k = 0
             for inner in range(2, PIECES + 1):
                 k += x >= t[inner]
-            up, down = x - t[k + 1], t[k + 2] - x
+            up = x - t[k + 1]
+            down = t[k + 2] - x
             low = weight[j, i] * down * down / ((up + down) * (t[k + 2] - t[k]))
             high = weight[j, i] * up * up / ((up + down) * (t[k + 3] - t[k + 1]))
             middle = weight[j, i] - low - high
@@ -79,7 +83,8 @@ def learn_bends(z: Floats, trusted: Bools, knots: Floats) -> tuple[Floats, Ints]
 
     On the trusted values, they have variance 1, and are uncorrelated with z and with each other.
     """
-    p, eye = len(z), np.tile(np.eye(SIZE), (len(z), 1, 1))
+    p = len(z)
+    eye = np.tile(np.eye(SIZE), (len(z), 1, 1))
     basis = np.zeros((p * (SIZE + 1), z.shape[1]))
     weight = trusted / np.sqrt(trusted.sum(axis=1))[:, None]
     _add_splines(z, weight, knots, eye, (SIZE + 1) * np.arange(p + 1), basis)
@@ -135,17 +140,21 @@ class Curves(Basis):
     def take(self, places: Ints) -> "Curves":
         """Keep some lines and bends."""
         kept, owner = np.unique(self._owner[places], return_inverse=True)
-        curves, number = self.curves[kept], self.picked[places] - self._first[kept][owner]
+        curves = self.curves[kept]
+        number = self.picked[places] - self._first[kept][owner]
         curves["bends"][owner] = number  # the last one counts: none beyond it is computed
         return Curves(curves, np.append(0, np.cumsum(1 + curves["bends"]))[owner] + number)
 
     def _mix(self, *parts: tuple[Floats, Floats | float]) -> Floats:
         """Return a sum of bases, n × P: each part holds some values and their weights."""
-        own, first = self.curves, self._first
-        out, lines = np.zeros((first[-1], len(parts[0][0]))), 0.0
+        own = self.curves
+        first = self._first
+        out = np.zeros((first[-1], len(parts[0][0])))
+        lines = 0.0
         for values, weights in parts:
             z, weight = np.empty((2, *values.T.shape))
-            z.T[:], weight.T[:] = values, weights
+            z.T[:] = values
+            weight.T[:] = weights
             _add_splines(z, weight, own["knots"].copy(), own["shapes"].copy(), first, out)
             lines += weight * z.clip(own["limits"][:, :1], own["limits"][:, 1:])
         out[first[:-1]] = lines * own["slope"][:, None]
@@ -153,19 +162,25 @@ class Curves(Basis):
 
     def design(self, z: Floats, cells: Cells) -> Design:
         """Return the design of some rows."""
-        z, sd, own = typed_cells(z, cells), np.sqrt(cells.var, dtype=float), self.curves
-        typed, proba = self._mix((z, 1.0)), cells.proba.astype(float)
+        z = typed_cells(z, cells)
+        sd = np.sqrt(cells.var, dtype=float)
+        own = self.curves
+        typed = self._mix((z, 1.0))
+        proba = cells.proba.astype(float)
         if own["onward"].any():
             beyond = (z - z.clip(*own["limits"].T)) * (proba <= 0.5)
             beyond *= np.where(beyond < 0, *own["onward"].T)
             typed += beyond[:, self._owner] * (self.kinds == LINE)
-        below, above = self._mix((cells.mean - sd, 0.5)), self._mix((cells.mean + sd, 0.5))
-        shift, each = below + above - typed, np.arange(len(self.picked))
+        below = self._mix((cells.mean - sd, 0.5))
+        above = self._mix((cells.mean + sd, 0.5))
+        shift = below + above - typed
+        each = np.arange(len(self.picked))
         return Design(typed, shift, above - below, proba, self._owner, self.columns, each)
 
     def filled(self, z: Singles, cells: Cells) -> Floats:
         """Return the expected value of each column, for rows that the curves were learnt from."""
-        q, sd = cells.proba, np.sqrt(cells.var)
+        q = cells.proba
+        sd = np.sqrt(cells.var)
         return self._mix(
             (typed_cells(z, cells), 1 - q), (cells.mean - sd, q / 2), (cells.mean + sd, q / 2)
         )
@@ -176,11 +191,13 @@ def learn_curves(
 ) -> Curves:
     """Place the spline of each of some columns on its trusted cells."""
     curves = np.zeros(len(columns), CURVES)
-    curves["column"], curves["is_level"] = columns, is_level
+    curves["column"] = columns
+    curves["is_level"] = is_level
     curves["slope"] = np.where(is_level, 2 * model.unit[columns], 1)  # a dummy steps by 2
 
     def learn(part: slice) -> None:
-        own, trusted = curves[part], cells.proba.T[columns[part]] <= 0.5
+        own = curves[part]
+        trusted = cells.proba.T[columns[part]] <= 0.5
         z = np.where(trusted, sheet.z[columns[part]], cells.mean.T[columns[part]]).astype(float)
         trusted |= ~trusted.any(axis=1, keepdims=True)
         knots, count = spline_knots(z, trusted)
@@ -198,7 +215,8 @@ def learn_curves(
 def running_on(curves: Curves, trend: Floats, onward: Floats) -> Curves:
     """Let the lines of trends run on in full, and others with a share `onward` of their slope."""
     own = curves.curves.copy()
-    own["limits"][trend < 0, 0], own["limits"][trend > 0, 1] = -np.inf, np.inf
+    own["limits"][trend < 0, 0] = -np.inf
+    own["limits"][trend > 0, 1] = np.inf
     own["onward"] = onward
     return Curves(own, curves.picked)
 

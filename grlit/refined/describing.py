@@ -7,24 +7,30 @@ __all__ = []
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #4c519ec7
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from html import escape
-from typing import Any
+from typing import cast
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
+from sklearn.exceptions import ConvergenceWarning
 
 from grlit.arrays import Bools, Floats
-from grlit.cells.model import Cells
-from grlit.cells.report import MOVED, report_on
+from grlit.cells.model import CellModel, Cells
+from grlit.cells.report import MOVED
 from grlit.cells.sheet import HUGE
+from grlit.inputs.layout import Layout
+from grlit.inputs.reading import Reading
 from grlit.inputs.table import listing
-from grlit.refined.curves import Marks, running_on
+from grlit.refined.curves import Curves, Marks, running_on
 from grlit.refined.design import DETAIL, LINE, MARK, PAIR, Terms
-from grlit.refined.family import telling_range
+from grlit.refined.family import Family
+from grlit.refined.fitted import FittedRegression, Summary
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import median
 from grlit.refined.predictor import Predictor
+from grlit.refined.responses import telling_range
 from grlit.refined.sampler import PRECISION
 from grlit.runtime.notices import user_level
 
@@ -38,7 +44,9 @@ MENTIONED = 0.05  # of a column's explained variation: a part with less goes unn
 # %% ../../nbs/refined/machinery/02_describing.ipynb #e3ff0034
 def view_of(values: Floats) -> tuple[Floats, float | None]:
     """Return points across some values; for a long tail, also the size where logs take over."""
-    sizes, low, high = np.abs(values[values != 0]), values.min(), values.max()
+    sizes = np.abs(values[values != 0])
+    low = values.min()
+    high = values.max()
     if not len(sizes) or sizes.max() <= LONG_TAIL * np.median(sizes):
         return np.linspace(low, high, POINTS), None
     width = float(low if low > 0 else np.quantile(sizes, 0.1))
@@ -48,7 +56,9 @@ def view_of(values: Floats) -> tuple[Floats, float | None]:
 # %% ../../nbs/refined/machinery/02_describing.ipynb #3cdd6aad
 def name_curve(curve: Floats, bent: bool) -> str:
     """Name the shape of a curve, from its points in order."""
-    least, low, high = TURN * np.ptp(curve), curve[0], curve[0]
+    least = TURN * np.ptp(curve)
+    low = curve[0]
+    high = curve[0]
     legs: list[str] = []
     for value in curve:
         low, high = min(low, value), max(high, value)
@@ -62,82 +72,115 @@ def name_curve(curve: Floats, bent: bool) -> str:
     return f"{legs[0] if legs else 'flat'} {'curve' if bent else 'line'}"
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #19e7973a
-def effect_of(model: Any, values: dict[int, Floats]) -> tuple[Floats, Floats]:
-    """Return the first column's effect and its SD, with its pairs with any other that is given.
+@dataclass(frozen=True)
+class Effects:
+    """The terms of an additive model, as functions of the user's columns."""
 
-    A category's values are the codes of its levels. Marks are left out.
-    """
-    predictor, layout, given = model._predictor, model._layout, list(values)
-    sources = layout.source[predictor.basis.reads]
-    own = np.isin(sources, given).all(axis=1) & (sources == given[0]).any(axis=1)
-    basis = predictor.basis.take(at := np.flatnonzero(own & (predictor.basis.kinds != MARK)))
-    X = np.zeros((len(values[given[0]]), len(basis.columns)))
-    for j, column in values.items():
-        places = np.flatnonzero(layout.source == j)
-        read = np.isin(places, basis.columns)
-        X[:, np.isin(basis.columns, places)] = layout.encode(j, column)[:, read]
-    sure = np.zeros(X.shape, np.float32)
-    design = basis.design(model._cells.standardise(X, basis.columns), Cells(sure, sure, sure))
-    centred, plain = design.typed - predictor.centre[at], at < len(predictor.covariance)
-    covariance = predictor.covariance[np.ix_(at[plain], at[plain])]
-    variance = np.vecdot(centred[:, plain] @ covariance, centred[:, plain]).clip(0)
-    variance += np.sum((design.sd * (predictor.coef[at] * ~plain)[design.column]) ** 2, axis=1)
-    return predictor.y_scale * centred @ predictor.coef[at], predictor.y_scale * np.sqrt(variance)
+    predictor: Predictor
+    model: CellModel
+    layout: Layout
 
-# %% ../../nbs/refined/machinery/02_describing.ipynb #f349cb00
-def marks_of(model: Any, j: int) -> dict[int, str]:
-    """Return the place in the design of each of a column's marks, and its name."""
-    terms, cells, found = model._predictor.basis, model._cells, {}
-    for start, part in zip(terms.starts.tolist(), terms.parts, strict=False):
-        if isinstance(part, Marks):
-            for k in np.flatnonzero(model._layout.source[part.column] == j).tolist():
-                z, own = part.value[k], part.column[k]
-                value = 0 if z == cells.laws.zero[own] else cells.origin[own] + cells.unit[own] * z
-                found[start + k] = "gaps" if np.isnan(z) else f"{value:.5g}"
-    return found
+    def at(self, values: dict[int, Floats]) -> tuple[Floats, Floats]:
+        """Return the first column's effect and its SD, with its pairs with any other that is given.
 
+        A category's values are the codes of its levels. Marks are left out.
+        """
+        predictor = self.predictor
+        layout = self.layout
+        given = list(values)
+        sources = layout.source[predictor.basis.reads]
+        own = np.isin(sources, given).all(axis=1) & (sources == given[0]).any(axis=1)
+        basis = predictor.basis.take(at := np.flatnonzero(own & (predictor.basis.kinds != MARK)))
+        X = np.zeros((len(values[given[0]]), len(basis.columns)))
+        for j, column in values.items():
+            places = np.flatnonzero(layout.source == j)
+            read = np.isin(places, basis.columns)
+            X[:, np.isin(basis.columns, places)] = layout.encode(j, column)[:, read]
+        sure = np.zeros(X.shape, np.float32)
+        design = basis.design(self.model.standardise(X, basis.columns), Cells(sure, sure, sure))
+        centred = design.typed - predictor.centre[at]
+        plain = at < len(predictor.covariance)
+        covariance = predictor.covariance[np.ix_(at[plain], at[plain])]
+        variance = np.vecdot(centred[:, plain] @ covariance, centred[:, plain]).clip(0)
+        variance += np.sum((design.sd * (predictor.coef[at] * ~plain)[design.column]) ** 2, axis=1)
+        return predictor.y_scale * centred @ predictor.coef[at], predictor.y_scale * np.sqrt(
+            variance
+        )
 
-def shape_of(model: Any, j: int, seen: Floats, parts: Floats, total: float) -> str:
-    """Name column j's effect, from its right values and its explained variation.
+    def marks(self, j: int) -> dict[int, str]:
+        """Return the place in the design of each of a column's marks, and its name."""
+        terms = self.predictor.basis
+        cells = self.model
+        found = {}
+        for start, part in zip(terms.starts.tolist(), terms.parts, strict=False):
+            if isinstance(part, Marks):
+                for k in np.flatnonzero(self.layout.source[part.column] == j).tolist():
+                    z = part.value[k]
+                    own = part.column[k]
+                    value = (
+                        0 if z == cells.laws.zero[own] else cells.origin[own] + cells.unit[own] * z
+                    )
+                    found[start + k] = "gaps" if np.isnan(z) else f"{value:.5g}"
+        return found
 
-    `parts` holds what each term adds to some rows, scaled so that squares add up to variances.
-    """
-    layout, terms = model._layout, model._predictor.basis
-    if j in layout.categories:
-        return f"{len(layout.levels_of(j))} levels"
-    alone = (layout.source[terms.reads] == j).all(axis=1)
-    curve, words = parts @ (alone & (terms.kinds != MARK)), []
-    if len(seen) and curve @ curve >= MENTIONED * total:
-        x = np.quantile(seen, np.linspace(0.01, 0.99, 50))
-        x, at = (a - a.mean() for a in (x / (np.ptp(x) or 1), effect_of(model, {j: x})[0]))
-        bent = (x @ at) ** 2 < (1 - STRAIGHT) * (x @ x) * (at @ at)
-        words.append(name_curve(effect_of(model, {j: view_of(seen)[0]})[0], bent))
-    for k, name in marks_of(model, j).items():
-        words += [f"an effect of {name}"] * bool(parts[:, k] @ parts[:, k] >= MENTIONED * total)
-    return ", and ".join(words) or "only in pairs"
+    def shape(self, j: int, seen: Floats, parts: Floats, total: float) -> str:
+        """Name column j's effect, from its right values and its explained variation.
 
-# %% ../../nbs/refined/machinery/02_describing.ipynb #96367ab8
-def with_ends(model: Any, selected: Bools) -> Predictor:
-    """Return the model's predictor, with the slopes at which its curves run on."""
-    predictor, cells = model._predictor, model._cells
-    curves, *others = predictor.basis.parts
-    onward, lines = np.zeros((len(curves.columns), 2)), np.flatnonzero(curves.kinds == LINE)
-    lines = lines[:0] if predictor.family.exponential else lines
-    for line, column in zip(lines, curves.reads[lines, 0], strict=True):
-        if selected[j := model._layout.source[column]]:
-            z = curves.curves["knots"][k := np.searchsorted(curves.columns, column), [0, 2, -3, -1]]
-            effect = effect_of(model, {j: cells.origin[column] + cells.unit[column] * z})[0]
-            slopes = np.diff(effect)[::2] / (np.diff(z)[::2] + 1e-300) / predictor.y_scale
-            onward[k] = np.clip(slopes / predictor.coef[line], 0, 1)
-    curves = running_on(curves, cells.trend[curves.columns], onward)
-    return replace(predictor, basis=Terms((curves, *others)))
+        `parts` holds what each term adds to some rows, scaled so that squares add up to variances.
+        """
+        layout = self.layout
+        terms = self.predictor.basis
+        if j in layout.categories:
+            return f"{len(layout.levels_of(j))} levels"
+        alone = (layout.source[terms.reads] == j).all(axis=1)
+        curve = parts @ (alone & (terms.kinds != MARK))
+        words = []
+        if len(seen) and curve @ curve >= MENTIONED * total:
+            x = np.quantile(seen, np.linspace(0.01, 0.99, 50))
+            x, at = (a - a.mean() for a in (x / (np.ptp(x) or 1), self.at({j: x})[0]))
+            bent = (x @ at) ** 2 < (1 - STRAIGHT) * (x @ x) * (at @ at)
+            words.append(name_curve(self.at({j: view_of(seen)[0]})[0], bent))
+        for k, name in self.marks(j).items():
+            words += [f"an effect of {name}"] * bool(parts[:, k] @ parts[:, k] >= MENTIONED * total)
+        return ", and ".join(words) or "only in pairs"
+
+    def with_ends(self, selected: Bools) -> Predictor:
+        """Return the predictor, with the slopes at which its curves run on."""
+        predictor = self.predictor
+        cells = self.model
+        curves = cast(Curves, predictor.basis.parts[0])
+        onward = np.zeros((len(curves.columns), 2))
+        lines = np.flatnonzero(curves.kinds == LINE)
+        lines = lines[:0] if predictor.family.exponential else lines
+        for line, column in zip(lines, curves.reads[lines, 0], strict=True):
+            if selected[j := self.layout.source[column]]:
+                z = curves.curves["knots"][
+                    k := np.searchsorted(curves.columns, column), [0, 2, -3, -1]
+                ]
+                effect = self.at({j: cells.origin[column] + cells.unit[column] * z})[0]
+                slopes = np.diff(effect)[::2] / (np.diff(z)[::2] + 1e-300) / predictor.y_scale
+                onward[k] = np.clip(slopes / predictor.coef[line], 0, 1)
+        curves = running_on(curves, cells.trend[curves.columns], onward)
+        return replace(predictor, basis=Terms((curves, *predictor.basis.parts[1:])))
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #7e36eab1
-def warn_of_responses(model: Any, fit: Fit) -> None:
+def warn_of_responses(fit: Fit, family: Family, reading: Reading) -> None:
     """Say so if a fit has set much of y aside, or has kept a group that it cannot explain."""
-    now, rows, name = fit.now, fit.now.rows, listing([model._y_name])
-    fitted = model._predictor.family.mean(rows.centre + rows.scale * now.fitted)
-    y, aside = np.where(np.abs(rows.typed) <= HUGE, rows.typed, fitted), now.wrong > 0.5
+    now = fit.now
+    rows = fit.now.rows
+    name = listing([fit.now.rows.response.name])
+    if rows.response.event is not None:
+        if count := np.sum(rows.spread(now.wrong) > 0.5):
+            warnings.warn(
+                f"The time is written like a code for unknown in {count:,} of the rows, which were "
+                "left out: see outliers(response=True). If such a time is right, say so in "
+                "verdicts.",
+                stacklevel=user_level(),
+            )
+        return
+    fitted = family.mean(rows.centre + rows.scale * now.fitted)
+    y = np.where(np.abs(rows.typed) <= HUGE, rows.typed, fitted)
+    aside = now.wrong > 0.5
     moved = abs(rows.counts @ (aside * (fitted - y))) / (rows.counts @ np.abs(y) + 1e-300)
     if moved > MOVED:
         count = np.sum(rows.spread(1.0 * aside) > 0)
@@ -147,14 +190,14 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
             "outliers(response=True). If they are right, use trust_y=True.",
             stacklevel=user_level(),
         )
-    miss, kept = np.abs(now.residual), rows.trusted & (rows.counts > 0)
-    kept &= ~np.isin(rows.index, list(model._settled_y))
+    miss = np.abs(now.residual)
+    kept = rows.trusted & (rows.counts > 0)
+    kept &= ~np.isin(rows.index, rows.response.right)
     others = miss[~rows.trusted & ~aside & (rows.counts > 0)]
     if kept.any() and len(others) and median(miss[kept]) > 3 * median(others) / ndtri(0.75):
         why = "they are too many to be mistakes"
         if told := telling_range(fit.candidates, kept):
-            j = model._layout.source[told[0]]
-            column = j if model._columns is None else model._columns[j]
+            column = reading.names[reading.layout.source[told[0]]]
             why = f"column {listing([column])} tells which they are"
         warnings.warn(
             f"Values of {name} lie far from the fit in {np.sum(rows.spread(1.0 * kept) > 0):,} "
@@ -164,48 +207,50 @@ def warn_of_responses(model: Any, fit: Fit) -> None:
         )
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #f507b06b
-def warn_of_sampling(fit: Fit) -> None:
-    """Say how good the probabilities are, if that is worse than was aimed for."""
+def warn_of_ending(fit: Fit) -> None:
+    """Say so if the search for columns has failed, or its probabilities have not settled."""
+    if fit.fell_back:
+        warnings.warn(
+            "The search for columns ended in a fit that was worse than the mean of y on its own "
+            "rows, which can happen with few rows and many terms. This model is the best equation "
+            "that it passed on the way, and the probabilities allow for no other terms. Another "
+            "random_state may get further.",
+            ConvergenceWarning,
+            stacklevel=user_level(),
+        )
     if fit.error > 1.5 * PRECISION:  # the estimate of the error is itself that uncertain
         warnings.warn(
             f"Some columns' probabilities are good only to about {2 * fit.error:.1f}: several "
             "different sets of columns fit alike, and the sampler passes slowly between them. "
             "Compare the fits of a few values of random_state.",
-            stacklevel=user_level(),
-        )
-
-# %% ../../nbs/refined/machinery/02_describing.ipynb #2afd2264
-def warn_of_failure(model: Any) -> None:
-    """Say so if a fit with pairs has over twice the error of a constant."""
-    if PAIR not in model._predictor.basis.kinds:
-        return
-    spread = np.std(model._y[np.asarray(model.row_proba_) <= 0.5].clip(-HUGE, HUGE))
-    if model.scale_ > 2 * spread:
-        warnings.warn(
-            f"This fit has failed: its noise has the SD {model.scale_:.3g}, and y itself only "
-            f"{spread:.3g}. The rows are too few for its pairs. Use interactions=False.",
+            ConvergenceWarning,
             stacklevel=user_level(),
         )
 
 # %% ../../nbs/refined/machinery/02_describing.ipynb #ce309999
-def printed_report(model: Any, most: int = 15) -> dict[str, str]:
-    """Return a fitted model's report, as plain text and as HTML."""
-    table, (n, p) = model.summary(), np.shape(model.cell_proba_)
-    cells = report_on(model)[0].listed().sum()
+def opening(fitted: FittedRegression[Summary]) -> str:
+    """Say what was selected from what, and how much looks wrong."""
+    response = fitted.response
+    n, p = fitted.report.values.shape
     text = (
-        f"{type(model).__name__} selected {model.support_.sum():,} of {p:,} columns from {n:,} rows"
+        f"{fitted.reading.owner} selected {fitted.support.sum():,} of {p:,} columns from {n:,} rows"
     )
-    if model._predictor.family.classifies:
-        text += f", for the odds of {listing(model.classes_[1:])}. "
-        text += f"Probably wrong: {cells:,} of the cells; see outliers()."
-    elif model._predictor.family.censored:
-        text += f", with {model._event.sum():,} events. Probably wrong: {cells:,} of the cells and "
-        text += f"{np.sum(model.row_proba_ > 0.5):,} of the times; see outliers(response=True)."
+    wrong = f"Probably wrong: {fitted.report.listed().sum():,} of the cells"
+    if response.classes is not None:
+        return f"{text}, for the odds of {listing(response.classes[1:])}. {wrong}; see outliers()."
+    wrong += f" and {np.sum(fitted.wrong > 0.5):,} of the"
+    if response.event is not None:
+        text += f", with {response.event.sum():,} events. {wrong} times"
     else:
-        text += (
-            f"; the noise has SD {model.scale_:.3g}. Probably wrong: {cells:,} of the cells and "
-        )
-        text += f"{np.sum(model.row_proba_ > 0.5):,} of the responses; see outliers(response=True)."
+        text += f"; the noise has SD {fitted.sd:.3g}. {wrong} responses"
+    return f"{text}; see outliers(response=True)."
+
+
+def printed_report(
+    fitted: FittedRegression[Summary], table: pd.DataFrame, most: int = 15
+) -> dict[str, str]:
+    """Return a fitted model's report around its summary, as plain text and as HTML."""
+    text = opening(fitted)
     if (
         "as_typed" in table
         and (apart := (table.as_typed - table.estimate).abs() > 2 * table.std_error).any()
@@ -219,13 +264,13 @@ def printed_report(model: Any, most: int = 15) -> dict[str, str]:
         table = table.iloc[
             np.argsort(-table.probability.fillna(2).to_numpy(), kind="stable")[:most]
         ]
-    if np.isin(model._predictor.basis.kinds, [DETAIL, PAIR]).any():
+    if np.isin(fitted.predictor.basis.kinds, [DETAIL, PAIR]).any():
         text += (
             " A random search chose the pairs and details on offer, so the probability of a column"
             " with a small share may change with random_state."
         )
-    if model._treatment is not None:
-        adjusted = listing(model.adjusted_for_) if model.adjusted_for_ else "no other column"
+    if fitted.treatment is not None:
+        adjusted = listing(fitted.adjusted_for) if fitted.adjusted_for else "no other column"
         text += f" The treatment comes first, adjusted for {adjusted}."
     table = table.drop(columns=["coef", "std_error"], errors="ignore")
     table = table.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell).replace(

@@ -32,7 +32,8 @@ def add_up(values: Floats, into: Ints, size: int) -> Floats:
         return values
     if len(into) * size < 10_000:  # a sparse matrix takes longer to make
         return values @ (into[:, None] == np.arange(size)).astype(float)
-    order, ends = np.argsort(into, kind="stable"), np.bincount(into + 1, minlength=size + 1)
+    order = np.argsort(into, kind="stable")
+    ends = np.bincount(into + 1, minlength=size + 1)
     return (csr_array((np.ones(len(into)), order, ends.cumsum()), (size, len(into))) @ values.T).T
 
 # %% ../../nbs/refined/10_design.ipynb #72a007de
@@ -43,18 +44,18 @@ class Design:
     typed: Floats  # n × P: if all cells are right
     shift: Floats  # n × readings: what to add if the cell is wrong, and the SD of that
     sd: Floats
-    proba: Floats  # n × terms: the probability that a cell is wrong, from X alone
-    owner: Ints  # each reading's place in `terms`
-    terms: Ints  # the columns of the table that are read, in increasing order
+    proba: Floats  # n × cells read: the probability that a cell is wrong, from X alone
+    owner: Ints  # each reading's place in `columns_read`
+    columns_read: Ints  # of the table, in increasing order
     column: Ints  # each reading's column of the design
 
     def by_column(self, values: Floats) -> Floats:
         """Add up the readings of each column of the design."""
         return add_up(values, self.column, self.typed.shape[1])
 
-    def by_term(self, values: Floats, coef: Floats) -> Floats:
+    def by_cell(self, values: Floats, coef: Floats) -> Floats:
         """Multiply the readings by their coefficients, and add up those of each cell."""
-        return add_up(values * coef[self.column], self.owner, len(self.terms))
+        return add_up(values * coef[self.column], self.owner, len(self.columns_read))
 
     def moved(self, proba: Floats) -> Floats:
         """Return the expected columns, if the cells are wrong with these probabilities."""
@@ -67,7 +68,9 @@ class Design:
 
     def repairs(self, coef: Floats) -> Floats:
         """Return the variance of each row's fit that comes from its doubtful cells."""
-        q, shift, sd = self.proba, self.by_term(self.shift, coef), self.by_term(self.sd, coef)
+        q = self.proba
+        shift = self.by_cell(self.shift, coef)
+        sd = self.by_cell(self.sd, coef)
         return np.sum(q * (sd**2 + (1 - q) * shift**2), axis=1)
 
 # %% ../../nbs/refined/10_design.ipynb #1a92ab03
@@ -232,7 +235,7 @@ class Terms(Basis):
             np.hstack([getattr(own, name) for own in found]) for name in ("typed", "shift", "sd")
         )
         owner = np.searchsorted(
-            self.columns, np.concatenate([own.terms[own.owner] for own in found])
+            self.columns, np.concatenate([own.columns_read[own.owner] for own in found])
         )
         column = np.concatenate([own.column + self.starts[k] for k, own in enumerate(found)])
         return Design(typed, shift, sd, cells.proba.astype(float), owner, self.columns, column)
@@ -244,24 +247,31 @@ class Candidates:
     def __init__(
         self, model: CellModel, basis: Terms, sheet: Sheet, cells: Cells, n_jobs: int | None
     ) -> None:
-        self.model, self.basis, self.cells, self.n_jobs = model, basis, cells, n_jobs
-        self.sheet, self.kinds = sheet, basis.kinds
+        self.model = model
+        self.basis = basis
+        self.cells = cells
+        self.n_jobs = n_jobs
+        self.sheet = sheet
+        self.kinds = basis.kinds
         self._last: tuple[bytes, Design] | None = None
 
     @cached_property
     def filled(self) -> Singles:
         """The expected value of every column from X alone, as P × n."""
-        basis, n = self.basis, len(self.sheet.rows)
+        basis = self.basis
+        n = len(self.sheet.rows)
         filled = np.empty((len(self.kinds), n), np.float32)
 
         def fill(task: tuple[int, slice]) -> None:
             k, part = task
             own = basis.parts[k].take(np.arange(part.start, part.stop))
             for rows in blocks(n, 1, height if len(own.columns) else n):  # or it is stored
-                z, cells = self.sheet.z[own.columns, rows].T, self.cells.take(own.columns, rows)
+                z = self.sheet.z[own.columns, rows].T
+                cells = self.cells.take(own.columns, rows)
                 filled[basis.starts[k] :][part, rows] = own.filled(z, cells).T
 
-        sizes, height = enumerate(np.diff(basis.starts)), min(n, TASK_CELLS // 2)
+        sizes = enumerate(np.diff(basis.starts))
+        height = min(n, TASK_CELLS // 2)
         tasks = [(k, part) for k, size in sizes for part in blocks(size, height, 4 * TASK_CELLS)]
         map_threads(fill, tasks, self.n_jobs)
         return filled

@@ -7,23 +7,22 @@ __all__ = []
 
 # %% ../../nbs/refined/11_family.ipynb #57f93ce0
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.special import bdtrc, expit, logit
-from scipy.stats import rankdata
+from scipy.special import expit, logit
+from sklearn.exceptions import ConvergenceWarning
 
-from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, Split, blocks
+from grlit.arrays import Bools, Floats, Ints, Split
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
-from grlit.cells.mistakes import CODES, is_among
-from grlit.cells.sheet import pick
 from grlit.inputs.rows import Rows
 from grlit.inputs.table import listing
 from grlit.refined.design import LEVEL, LINE, Candidates, Design, Equation
+from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/11_family.ipynb #3bfad0c8
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Weighed:
     weight: Floats
     curvature: Floats  # how fast weight × residual truly grows with the residual
     doubt: Floats  # active × active: what the doubt about `expected` adds to its Gram matrix
-    proba: Floats  # n × terms: the probability that a cell is wrong, now that y is seen
+    proba: Floats  # n × cells read: the probability that a cell is wrong, now that y is seen
     wrong: Floats  # and that a response is
     known_noise: float | None = None  # the residual's variance at weight 1, if the family gives it
 
@@ -52,51 +51,77 @@ class Weighed:
         """The part of that which the equation gives, without the offset."""
         return self.equation.predict(self.expected)
 
+
+def plainly_weighed(
+    design: Design, rows: Rows, equation: Equation, residual: Floats, weight: Floats, noise: float
+) -> Weighed:
+    """Return the record of a family whose y says nothing about the cells."""
+    return Weighed(
+        rows=rows,
+        equation=equation,
+        design=design,
+        expected=design.filled,
+        residual=residual,
+        weight=weight,
+        curvature=weight,
+        doubt=np.zeros((len(equation.coef),) * 2),
+        proba=design.proba,
+        wrong=rows.doubt,
+        known_noise=noise,
+    )
+
 # %% ../../nbs/refined/11_family.ipynb #95df4bf5
+@dataclass(frozen=True)
+class Wording:
+    """What summaries and plots call a family's fit. The name of y goes between the braces."""
+
+    scale: str = "{}"
+    mean: str = "Prediction"
+    ratio: str | None = None  # the summary's column for the exponential of a coefficient
+    ratio_axis: str = "ratio of {}"
+
+
 class Family(ABC):
     """A kind of response."""
 
     judges_cells = False  # whether `weigh` lets y change the probabilities of the cells
-    classifies = False  # whether y holds labels, and so is for the classifiers only
-    censored = False  # whether it holds times and events, and so is for the survival models only
     exponential = False  # whether the mean grows so with the fit: then no line may run on far
     generosity = 1.0  # the least factor on the prior weight of all effects
-    scale_name = "{}"  # what the fit is, with the name of y in its place
-    ratio: str | None = None  # what the exponential of a coefficient is called, if it has a name
-    ratio_name = "ratio of {}"  # the same on an axis
-    mean_name = "Prediction"  # what `mean` returns
-    per_exposure: "Family | None" = None  # the family for such a y over a known exposure
-    counts_events = False  # whether the sum of y is a number of events
+    least = -np.inf  # no such y can lie below this
+    wording = Wording()
 
     @abstractmethod
     def mean(self, fitted: Floats) -> Floats:
         """Return the mean of y: the inverse of the link."""
 
     @abstractmethod
+    def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+        """Return each row's working residual, and its information at a dispersion of 1."""
+
+    @abstractmethod
     def fit(
-        self, design: Design, rows: Rows, start: Equation, reshape: bool = False, n_jobs: Any = None
+        self,
+        design: Design,
+        rows: Rows,
+        start: Equation,
+        reshape: bool = False,
+        n_jobs: int | None = None,
     ) -> Equation:
         """Fit an equation's coefficients; with `reshape`, also the shape of its noise."""
 
     @abstractmethod
-    def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
+    def weigh(
+        self, design: Design, rows: Rows, equation: Equation, n_jobs: int | None = None
+    ) -> Weighed:
         """Return the working residuals and the weights."""
 
-    def score(self, y: Floats, fitted: Floats, exposure: Floats) -> Floats:
-        """Return the slope of each row's log likelihood in its fit, at a dispersion of 1."""
-        return y - exposure * self.mean(fitted)  # as for any canonical link
+    @abstractmethod
+    def classical(self, X: Floats, rows: Rows) -> Floats:
+        """Return the slopes of the textbook fit, which doubts nothing; NaN if there is none."""
 
     def read(self, rows: Rows) -> Rows:
         """Check and standardise y. By default it is taken as it is, and as right."""
         return replace(rows, doubt=np.zeros(len(rows.y)))
-
-    def possible(self, y: Floats) -> Bools:
-        """Mark the values that a response of this kind can have."""
-        return np.isfinite(y)
-
-    def unit(self, centre: float, scale: float) -> float:
-        """Return the unit of the y that `read` standardised."""
-        return scale
 
     def starts(
         self, columns: Candidates, rows: Rows, kept: Ints, folds: list[Split]
@@ -115,16 +140,23 @@ class Family(ABC):
         return None
 
     def suspects(self, now: Weighed) -> Bools:
-        """Mark the responses that there is a reason to call wrong, in the light of a fit."""
-        return now.rows.doubt > 0
+        """Mark the responses that this family's law cannot explain, in the light of a fit."""
+        return now.wrong > 0.5
 
-    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
-        """Return what to add to the final fit, which `fitted` computes, to get the right total."""
-        return 0.0
+    def anchor(
+        self, fitted: Callable[[], Floats], rows: Rows, var: Floats
+    ) -> tuple[float, Floats | None]:
+        """Return what to add to the final fit, which `fitted` computes, and any baseline hazard.
 
-    def baseline(self, fitted: Callable[[], Floats], rows: Rows, var: Floats) -> Floats | None:
-        """Return whatever else a prediction needs; `var` is the variance of each row's repairs."""
-        return None
+        `var` is the variance of each row's repairs.
+        """
+        return 0.0, None
+
+    def variances(self, now: Weighed) -> tuple[float, float]:
+        """Return the mean dispersion, and the mean squared error of a right response."""
+        errors = now.rows.y - self.mean(now.fitted)
+        weights = now.rows.counts * (1 - now.wrong)
+        return now.equation.noise, float(np.average(errors**2, weights=weights + 1e-300))
 
     def own_variances(
         self, design: Design, rows: Rows, equation: Equation, X: Floats, ridge: float
@@ -132,23 +164,16 @@ class Family(ABC):
         """Return the variances of some columns' coefficients, if the weights cannot give them."""
         return None
 
-    @abstractmethod
-    def classical(self, X: Floats, rows: Rows) -> Floats:
-        """Return the slopes of the textbook fit, which doubts nothing and shrinks nothing."""
 
-    def separates(self, design: Design, rows: Rows) -> bool:
-        """Say whether the likelihood of a design has no finite maximum."""
-        right = replace(rows, counts=rows.counts * (1 - rows.doubt))
-        return bool(np.isnan(self.classical(design.filled, right)).any())
+def possible(family: Family, y: Floats) -> Bools:
+    """Mark the values that a response of some family can have."""
+    return np.isfinite(y) & (y >= family.least)
 
-    def variances(self, now: Weighed) -> tuple[float, float]:
-        """Return the noise that `spread` takes, and the mean squared error of a right response."""
-        errors, weights = now.rows.y - self.mean(now.fitted), now.rows.counts * (1 - now.wrong)
-        return now.equation.noise, float(np.average(errors**2, weights=weights + 1e-300))
 
-    def spread(self, fitted: Floats, noise: Floats, var: Floats) -> Floats:
-        """Return the variance of y about its mean, if the fit itself has the variance `var`."""
-        return noise + var
+def separates(family: Family, X: Floats, rows: Rows, wrong: Floats) -> bool:
+    """Say whether the likelihood of the right responses has no finite maximum."""
+    right = replace(rows, counts=rows.counts * (1 - wrong))
+    return bool(np.isnan(family.classical(X, right)).any())
 
 # %% ../../nbs/refined/11_family.ipynb #c5ba9768
 LEAST_NOISE = 1e-12  # of y's variance, so that an exact fit divides by no zero
@@ -170,73 +195,47 @@ def judge_responses(rows: Rows, fitted: Floats | None = None) -> Floats:
         cells = model.judge(model.sheet(table), np.arange(1))
     return cells.proba[:, 0].astype(float)
 
-# %% ../../nbs/refined/11_family.ipynb #7e4b3dd3
-BY_LUCK = 1e-4  # low, since the range was searched for, and a wrong verdict keeps wrong responses
+# %% ../../nbs/refined/11_family.ipynb #b4ed4783
+ITERATIONS = 100  # at most; an ordinary fit takes about five
+LONGEST_STEP = 2.0  # of a row's fit: the quadratic is a poor guide further out
+FARTHEST_FIT = 30.0  # on the scale of the link; no weight underflows within this
 
 
-def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, Bools] | None:
-    """Return a column that tells some rows from the rest, the ends of its range, and those rows.
+def newton(
+    propose: Callable[[Floats, Equation], tuple[Equation, Floats]],
+    X: Floats,
+    offset: Floats,
+    equation: Equation,
+    fitted: Floats,
+    exact: bool = False,
+) -> Equation:
+    """Take damped Newton steps from some fits; an `exact` search that never settles gives NaN.
 
-    Each end is a pair of values, between which it lies.
+    `propose` takes the present fits and equation, and returns the next equation and its weights.
     """
-    sheet, cells, (p, n) = candidates.sheet, candidates.cells, candidates.sheet.z.shape
-    if (m := int(suspect.sum())) < HANDFUL:
-        return None
-
-    def column(j: Any) -> Singles:
-        return np.where(cells.proba.T[j] > 0.5, cells.mean.T[j], sheet.z[j])
-
-    (low, high, rows, hits), held = np.empty((4, p)), (m + 1) // 2
-    for part in blocks(p, n):
-        z = column(part)
-        first, last = (np.sort(rankdata(z, tie, axis=1)[:, suspect]) for tie in ("min", "max"))
-        start = (last[:, held - 1 :] - first[:, : m - held + 1]).argmin(axis=1)[:, None]
-        low[part], high[part] = pick(np.sort(z[:, suspect]), np.add(start, [0, held - 1])).T
-        inside = (z >= low[part, None]) & (z <= high[part, None])
-        rows[part], hits[part] = inside.sum(axis=1), inside[:, suspect].sum(axis=1)
-    surprise = -np.log(bdtrc(hits - 1, m, rows / n) + 1e-300)
-    few = ~np.isnan(candidates.model.laws.levels[:, 0])
-    alone = np.sum(surprise[~few] > surprise.max() * 2 / 3) < 3
-    tells = (surprise > math.log(p / BY_LUCK)) & (few | alone)
-    if not tells.any():
-        return None
-    z = column(j := int(np.argmax(tells * surprise)))
-    below = np.max(z[~suspect & (z < low[j])], initial=-np.inf)
-    above = np.min(z[~suspect & (z > high[j])], initial=np.inf)
-    inside = (z > below) & (z < above)
-    ends = np.array([[below, z[inside].min()], [z[inside].max(), above]], float)
-    return j, ends[np.isfinite(ends).all(axis=1)], suspect & inside
-
-# %% ../../nbs/refined/11_family.ipynb #e4a2b063
-MINORITY = 0.3  # of the rows: more suspects than this say that the fit is wrong, and not they
-
-
-def review(family: Family, candidates: Candidates, now: Weighed, final: bool) -> Rows:
-    """Decide which responses can be wrong. Until it is `final`, it acts only to take some back."""
-    rows = now.rows
-    suspect = family.suspects(now) & ~rows.trusted
-    unsure = (
-        suspect & family.possible(rows.typed) & ~is_among(rows.typed, CODES) & (rows.counts > 0)
+    for _ in range(ITERATIONS):
+        new, weight = propose(fitted, equation)
+        step = new.predict(X, offset) - fitted
+        moves = np.abs(step[weight > 0])
+        if moves.max() < 1e-5 if exact else np.average(step**2, weights=weight) < 1e-3**2:
+            return new
+        share = min(1, LONGEST_STEP / np.quantile(moves + 1e-300, 0.99))
+        fitted = fitted + share * step
+        equation = replace(new, coef=equation.coef + share * (new.coef - equation.coef))
+    if exact:
+        return replace(equation, coef=equation.coef * np.nan)
+    warnings.warn(
+        f"Newton's method had not settled after {ITERATIONS} steps, so the estimates and the "
+        "selection may be off. That happens when some columns all but determine y: check that X "
+        "holds nothing that was computed from it.",
+        ConvergenceWarning,
+        stacklevel=user_level(),
     )
-    right = rows.typed[~suspect & (rows.counts > 0)]
-    at_limit = unsure & np.isin(rows.typed, [right.min(initial=np.inf), right.max(initial=-np.inf)])
-    suspect, unsure, trusted = suspect & ~at_limit, unsure & ~at_limit, rows.trusted.copy()
-    if rows.counts @ unsure > MINORITY * rows.counts.sum():
-        trusted |= unsure
-    while told := telling_range(candidates, unsure & ~trusted):
-        trusted |= told[2]
-    suspect &= ~trusted
-    if family.judges_cells and not final and not np.any((now.wrong > 0.5) & ~suspect):
-        return rows
-    return replace(rows, doubt=1.0 * suspect, trusted=trusted, reviewed=final)
+    return equation
 
 # %% ../../nbs/refined/11_family.ipynb #ff28daf9
-ITERATIONS = 25  # at most; they stop when the fit moves by under a thousandth
-ALL_LINES = 40  # up to so many, a start may hold them all: more would slow every fit
-LONGEST_STEP = 2.0  # of one row's fit: the quadratic is a poor guide further out
 PRIOR_SD = 0.6  # of a coefficient while columns are chosen (tuned on the development frames)
 WEAK_SD = 2.5  # the most to which a weak prior's SD grows: the scale of Gelman et al.
-FARTHEST_FIT = 30.0  # on the scale of the link; no weight underflows within this
 
 
 def prior_precision(scores: Floats, rows: Rows, coef: Floats, widest: float) -> Floats:
@@ -258,7 +257,8 @@ def least_squares(
 ) -> tuple[Floats, float]:
     """Return the weighted slopes and the intercept, with `extra` added to the Gram matrix."""
     total = weight.sum()
-    centre, level = weight @ X / total, weight @ y / total
+    centre = weight @ X / total
+    level = weight @ y / total
     weighted = (X := X - centre).T * weight
     gram = weighted @ X + extra
     np.fill_diagonal(gram, (1 + 1e-8) * gram.diagonal() + 1e-9)  # for copies among the columns
@@ -274,14 +274,6 @@ class Glm(Family):
     @abstractmethod
     def guess(self, y: Floats) -> Floats:
         """Return a fit for each row to start from."""
-
-    @abstractmethod
-    def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
-        """Return each row's working residual, and its information at a dispersion of 1."""
-
-    def score(self, y: Floats, fitted: Floats, exposure: Floats) -> Floats:
-        """Return the working residual times the information."""
-        return np.multiply(*self.working(y, fitted))
 
     def credible(self, rows: Rows, fitted: Floats, noise: float) -> Floats | float:
         """Return the share of each row's information that such a y can truly hold."""
@@ -302,7 +294,12 @@ class Glm(Family):
         return residual, weight, noise
 
     def fit(
-        self, design: Design, rows: Rows, start: Equation, reshape: bool = False, n_jobs: Any = None
+        self,
+        design: Design,
+        rows: Rows,
+        start: Equation,
+        reshape: bool = False,
+        n_jobs: int | None = None,
     ) -> Equation:
         """Fit under the tight prior; but what that holds back would inflate a dispersion."""
         return self._reweighted(design, rows, start, PRIOR_SD if self.noise else WEAK_SD)
@@ -311,27 +308,41 @@ class Glm(Family):
         self, design: Design, rows: Rows, start: Equation, wholly: bool
     ) -> Equation | None:
         """Fit under the weak prior, or if `wholly`, and the rows allow it, under none."""
-        start = replace(start, separated=self.separates(design, rows))
+        start = replace(start, separated=separates(self, design.filled, rows, rows.doubt))
         is_free = wholly and not start.separated
         return self._reweighted(design, rows, start, np.inf if is_free else WEAK_SD)
 
     def _reweighted(self, design: Design, rows: Rows, start: Equation, widest: float) -> Equation:
         """Fit by iteratively reweighted least squares, under `prior_precision`."""
-        X, fitted, coef = design.filled, self.guess(rows.y), 0 * start.coef
-        for _ in range(ITERATIONS):
-            residual, weight, noise = self._weights(design, rows, fitted, coef, start.separated)
-            ridge = np.diag(prior_precision(weight * residual, rows, coef, widest))
-            coef, intercept = least_squares(X, fitted + residual - rows.offset, weight, ridge)
-            equation = replace(start, coef=coef, intercept=intercept, noise=noise)
-            step = equation.predict(X, rows.offset) - fitted
-            fitted = fitted + step.clip(-LONGEST_STEP, LONGEST_STEP)
-            if np.average(step**2, weights=weight) < 1e-6:
-                break
-        return equation
+        X = design.filled
 
-    def weigh(self, design: Design, rows: Rows, equation: Equation, n_jobs: Any = None) -> Weighed:
+        def propose(fitted: Floats, old: Equation) -> tuple[Equation, Floats]:
+            residual, weight, noise = self._weights(design, rows, fitted, old.coef, old.separated)
+            ridge = np.diag(prior_precision(weight * residual, rows, old.coef, widest))
+            coef, intercept = least_squares(X, fitted + residual - rows.offset, weight, ridge)
+            return replace(old, coef=coef, intercept=intercept, noise=noise), weight
+
+        start = replace(start, coef=0 * start.coef)
+        return newton(propose, X, rows.offset, start, self.guess(rows.y))
+
+    def _maximum(self, X: Floats, rows: Rows, fitted: Floats, exact: bool) -> Equation:
+        """Maximise the quasi-likelihood from some fits, with no prior and nothing in doubt."""
+
+        def propose(fitted: Floats, old: Equation) -> tuple[Equation, Floats]:
+            step, information = self.working(rows.y, fitted.clip(-FARTHEST_FIT, FARTHEST_FIT))
+            weight = rows.counts * information
+            coef, intercept = least_squares(X, fitted + step - rows.offset, weight)
+            return replace(old, coef=coef, intercept=intercept), weight
+
+        start = Equation(np.arange(X.shape[1]), np.zeros(X.shape[1]), 0.0)
+        return newton(propose, X, rows.offset, start, fitted, exact)
+
+    def weigh(
+        self, design: Design, rows: Rows, equation: Equation, n_jobs: int | None = None
+    ) -> Weighed:
         """Return the working residuals, with weights that add up to the number of right rows."""
-        X, k = design.filled, len(equation.coef)
+        X = design.filled
+        k = len(equation.coef)
         fitted = equation.predict(X, rows.offset)
         residual, weight, noise = self._weights(
             design, rows, fitted, equation.coef, equation.separated
@@ -339,36 +350,29 @@ class Glm(Family):
         unit = rows.counts @ (1 - rows.doubt) / weight.sum()
         weight = unit * weight
         known = unit if self.noise else score_variance(weight, residual, rows.counts, k + 1)
-        by_row = X, residual, weight, weight, np.zeros((k, k)), design.proba, rows.doubt
-        return Weighed(rows, replace(equation, noise=noise), design, *by_row, known)
+        return plainly_weighed(
+            design, rows, replace(equation, noise=noise), residual, weight, known
+        )
 
     def classical(self, X: Floats, rows: Rows) -> Floats:
         """Maximise the quasi-likelihood; return NaN if it has no finite maximum."""
-        fitted = self.guess(rows.y)
-        for _ in range(4 * ITERATIONS):
-            step, information = self.working(rows.y, fitted.clip(-FARTHEST_FIT, FARTHEST_FIT))
-            coef, level = least_squares(X, fitted + step - rows.offset, rows.counts * information)
-            step = Equation(np.arange(len(coef)), coef, level).predict(X, rows.offset) - fitted
-            fitted = fitted + step.clip(-LONGEST_STEP, LONGEST_STEP)
-            if np.abs(step).max() < 1e-5:
-                X = X - np.average(X, axis=0, weights=(weight := rows.counts * information))
-                return coef if is_determined(X[weight > 0], (X.T * weight) @ X) else coef * np.nan
-        return np.full(X.shape[1], np.nan)
+        found = self._maximum(X, rows, self.guess(rows.y), exact=True)
+        if np.isnan(found.coef).any():
+            return found.coef
+        fitted = found.predict(X, rows.offset).clip(-FARTHEST_FIT, FARTHEST_FIT)
+        weight = rows.counts * self.working(rows.y, fitted)[1]
+        X = X - np.average(X, axis=0, weights=weight)
+        return (
+            found.coef if is_determined(X[weight > 0], (X.T * weight) @ X) else found.coef * np.nan
+        )
 
-    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
+    def anchor(
+        self, fitted: Callable[[], Floats], rows: Rows, var: Floats
+    ) -> tuple[float, Floats | None]:
         """Fit the intercept alone."""
-        start, shift = fitted(), 0.0
-        for _ in range(ITERATIONS):
-            own = (start + shift).clip(-FARTHEST_FIT, FARTHEST_FIT)
-            residual, information = self.working(rows.y, own)
-            step = np.average(residual, weights=rows.counts * information)
-            shift += float(np.clip(step, -1, 1))
-        return shift
-
-    def spread(self, fitted: Floats, noise: Floats, var: Floats) -> Floats:
-        """Carry the variance of the working response through the link."""
-        slope = (self.mean(fitted + 1e-4) - self.mean(fitted - 1e-4)) / 2e-4
-        return slope**2 * (noise / self.working(self.mean(fitted), fitted)[1] + var)
+        rows = replace(rows, offset=fitted())
+        no_columns = np.zeros((len(rows.y), 0))
+        return float(self._maximum(no_columns, rows, rows.offset, exact=False).intercept), None
 
 # %% ../../nbs/refined/11_family.ipynb #ff8b898e
 SAYS_LITTLE = 4.0  # predicts the development tables better than 1, and `fdr` still holds (tuned)
@@ -379,11 +383,7 @@ class YesOrNo(Glm):
 
     noise = 1.0
     generosity = SAYS_LITTLE
-    classifies = counts_events = True
-    scale_name = "the log odds of {}"
-    mean_name = "Probability of {}"
-    ratio = "odds_ratio"
-    ratio_name = "odds ratio of {}"
+    wording = Wording("the log odds of {}", "Probability of {}", "odds_ratio", "odds ratio of {}")
 
     def mean(self, fitted: Floats) -> Floats:
         """Return the probability m of a 1."""
@@ -395,17 +395,22 @@ class YesOrNo(Glm):
 
     def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
         """Return (y − m) / (m (1 − m)), and m (1 − m)."""
-        yes, no = expit(fitted), expit(-fitted)
+        fitted = fitted.clip(-FARTHEST_FIT, FARTHEST_FIT)
+        yes = expit(fitted)
+        no = expit(-fitted)
         return y / yes - (1 - y) / no, yes * no
 
 # %% ../../nbs/refined/11_family.ipynb #e73920e2
+ALL_LINES = 40  # up to so many, a start may hold them all: more would slow every fit
+
+
 class Amount(Glm):
     """An amount or a count, whose mean is the exponential of the fit."""
 
     power = 1.5  # the variance grows as m to this: between counts (1) and gamma amounts (2)
     exponential = True
-    scale_name = "the log of {}"
-    ratio = "ratio"
+    least = 0.0
+    wording = Wording("the log of {}", ratio="ratio")
 
     def mean(self, fitted: Floats) -> Floats:
         """Return m."""
@@ -417,7 +422,7 @@ class Amount(Glm):
 
     def working(self, y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
         """Return Newton's step and the observed information of the quasi-likelihood."""
-        mean = self.mean(fitted)
+        mean = self.mean(fitted.clip(-FARTHEST_FIT, FARTHEST_FIT))
         blend = (2 - self.power) * mean + (self.power - 1) * y
         return (y - mean) / blend, blend * mean ** (1 - self.power)
 
@@ -436,17 +441,10 @@ class Amount(Glm):
         are_few = len(lines) <= min(ALL_LINES, 2 * len(rows.y) / 3)
         return super().starts(columns, rows, np.union1d(kept, lines) if are_few else kept, folds)
 
-    def possible(self, y: Floats) -> Bools:
-        """Rule out negative amounts too."""
-        return np.isfinite(y) & (y >= 0)
-
-    def unit(self, centre: float, scale: float) -> float:
-        """Return the mean by which y was divided."""
-        return math.exp(centre)
-
     def read(self, rows: Rows) -> Rows:
         """Judge y by its own column, and divide it by the mean of the right ones."""
-        y, counts = rows.typed, rows.counts
+        y = rows.typed
+        counts = rows.counts
         doubt = 1.0 * ((judge_responses(rows) > 0.5) & (y != 0) & ~rows.trusted)
         if (negative := (y < 0) & (doubt == 0) & (counts > 0)).any():
             raise ValueError(
@@ -458,25 +456,23 @@ class Amount(Glm):
             raise ValueError('link="log" needs some y above 0, but all that look right are 0.')
         with np.errstate(over="ignore"):
             scaled = np.where((y < 0) | (y / mean > 1e12), 1, y / mean)
-        return replace(rows, y=scaled, doubt=doubt, centre=math.log(mean))
+        return replace(rows, y=scaled, doubt=doubt, unit=float(mean), centre=math.log(mean))
 
     def suspects(self, now: Weighed) -> Bools:
         """Judge y again, now with the fit as its neighbour. A zero is never wrong."""
-        rows, wrong = now.rows, judge_responses(now.rows, self.mean(now.fitted)) > 0.5
-        return (wrong & (rows.typed != 0)) | ~np.isclose(rows.y * math.exp(rows.centre), rows.typed)
+        rows = now.rows
+        wrong = judge_responses(now.rows, self.mean(now.fitted)) > 0.5
+        return (wrong & (rows.typed != 0)) | ~np.isclose(rows.y * rows.unit, rows.typed)
 
-    def level(self, fitted: Callable[[], Floats], rows: Rows) -> float:
+    def anchor(
+        self, fitted: Callable[[], Floats], rows: Rows, var: Floats
+    ) -> tuple[float, Floats | None]:
         """Return the log of the factor that makes the total right."""
-        return math.log((rows.counts @ rows.y + 1e-300) / (rows.counts @ self.mean(fitted())))
+        return math.log((rows.counts @ rows.y + 1e-300) / (rows.counts @ self.mean(fitted()))), None
 
 # %% ../../nbs/refined/11_family.ipynb #1f78afd2
 class Rate(Amount):
     """A count of events over a known exposure."""
 
     power = 1.0
-    counts_events = True
-    scale_name = "the log rate of {}"
-    mean_name = "Prediction per unit of exposure"
-
-
-Amount.per_exposure = Rate()
+    wording = Wording("the log rate of {}", "Prediction per unit of exposure", "ratio")

@@ -17,11 +17,14 @@ from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, Split
 from grlit.cells.knowledge import Knowledge
 from grlit.cells.learning import Learner, learning_rows
 from grlit.cells.model import Cells
+from grlit.cells.sheet import FARTHEST
+from grlit.inputs.layout import Layout
 from grlit.inputs.rows import Rows
 from grlit.refined.design import LEVEL, LINE, NO_COLUMN, POOLED, Candidates, Equation, Terms
-from grlit.refined.family import Family, Weighed, review, score_variance
+from grlit.refined.family import LEAST_NOISE, Family, Weighed, score_variance, separates
 from grlit.refined.mixture import HUBER
 from grlit.refined.pooled import on_all_rows
+from grlit.refined.responses import decide_responses
 from grlit.refined.sampler import Averages
 from grlit.refined.search import Plan
 from grlit.refined.selection import (
@@ -58,34 +61,42 @@ def fit_regression(
     places = learning_rows(X, rows, known.facts, n_jobs)
     sample = rows.take(places)
 
-    def offering(terms: Terms) -> Regression:
+    def offering(terms: Terms) -> Problem:
         candidates = Candidates(learner.model, terms, learner.sheet, learner.cells, n_jobs)
-        return Regression(candidates, family, sample, plan, rng)
+        return Problem(candidates, family, sample, plan, rng)
 
     learner = Learner(X, sample, known, n_jobs)  # 1. cells
     learner.learn(leave=STEPS_WITH_Y if family.judges_cells else 0)
-    sample = plan.counted(sample, learner.cells)
+    sample = with_right_exposure(sample, learner.cells, plan.layout)
 
     problem = offering(plan.first(learner.model, learner.sheet, learner.cells, n_jobs))  # 2. start
     starts = family.starts(problem.candidates, sample, problem.kept, folds(sample))
     equation = problem.best(map(problem.round, starts))
+    passed = [equation]
 
     problem, equation = problem.grown(equation)  # 3. search
+    passed.append(equation)
 
     for later in reversed(range(STEPS_WITH_Y)):  # 4. twice
-        problem, equation = problem.reviewed(equation, final=not later)
-        now, sample = problem.weigh(equation), problem.rows
+        problem, equation = problem.decided(equation, final=not later)
+        now = problem.weigh(equation)
+        sample = problem.rows
         terms = problem.searched(now, widen=later > 0)
         del problem  # to make room for the next
         if family.judges_cells:
             learner.learn(leave=later, evidence=evidence(now, X.shape[1]))
         problem = offering(terms)
         equation = problem.round(equation, last=not later)
+        passed.append(equation)
 
     if len(places) < len(rows.index):  # 5. all rows
         problem, equation = on_whole_table(problem, equation, rows, places)
 
-    return select(problem, equation, places, fdr)  # 6. select
+    fit = select(problem, equation, places, fdr)  # 6. select
+    if earlier := fallback(problem, fit.now, passed):
+        fit = select(replace(problem, only=tuple(earlier.active)), earlier, places, fdr)
+        return replace(fit, fell_back=True)
+    return fit
 
 # %% ../../nbs/refined/01_fitting.ipynb #440d5c38
 def readmitted(now: Weighed) -> Weighed:
@@ -100,7 +111,7 @@ RARE = 0.01  # a column's mean doubt: the least rates alone give a clean one up 
 
 
 @dataclass(frozen=True)
-class Regression:
+class Problem:
     """The regression on one judgement of the cells."""
 
     candidates: Candidates
@@ -109,6 +120,7 @@ class Regression:
     plan: Plan
     rng: np.random.Generator
     sure: tuple[int, ...] = ()  # columns of the design that have earned a factor of 0
+    only: tuple[int, ...] | None = None  # if given, no other column may be chosen
 
     @cached_property
     def factors(self) -> Floats:
@@ -117,6 +129,8 @@ class Regression:
         factors = np.append(self.plan.factors, 1)[basis.reads].max(axis=1)
         factors[(factors == 0) & ~np.isin(basis.kinds, [LINE, LEVEL, POOLED])] = 1
         factors[list(self.sure)] = 0
+        if self.only is not None:
+            factors[(factors > 0) & ~np.isin(np.arange(len(factors)), self.only)] = np.inf
         return factors
 
     @property
@@ -158,19 +172,20 @@ class Regression:
         fits = [(self.candidates.design(own.active), own) for own in equations]
         return self.family.choose(fits, self.rows)
 
-    def reviewed(self, equation: Equation, final: bool) -> tuple["Regression", Equation]:
+    def decided(self, equation: Equation, final: bool) -> tuple["Problem", Equation]:
         """Decide which responses can be wrong, and fit again with any that are taken back."""
-        rows = review(self.family, self.candidates, now := self.weigh(equation), final)
+        rows = decide_responses(self.family, self.candidates, now := self.weigh(equation), final)
         problem = replace(self, rows=rows)
         if not np.any((now.wrong > 0.5) & (rows.doubt == 0)):
             return problem, equation
         return problem, problem.fit(equation, reshape=True)
 
-    def settled(self, equation: Equation) -> tuple["Regression", Singles]:
+    def settled(self, equation: Equation) -> tuple["Problem", Singles]:
         """Drop the unlisted doubts of the columns that have few, and return those too."""
-        old, now = self.candidates, self.weigh(equation)
+        old = self.candidates
+        now = self.weigh(equation)
         slight = old.cells.proba.copy(order="K")
-        slight[:, now.design.terms] = now.proba
+        slight[:, now.design.columns_read] = now.proba
         is_slight = slight <= 0.5
         is_slight &= np.mean(slight * is_slight, axis=0) < RARE
         cells = replace(old.cells, proba=old.cells.proba * ~is_slight)
@@ -180,10 +195,14 @@ class Regression:
 
     def searched(self, now: Weighed, widen: bool) -> Terms:
         """Return the terms to offer next."""
-        parted = self.plan.additive and widen and self.family.separates(now.design, self.rows)
+        parted = (
+            self.plan.additive
+            and widen
+            and separates(self.family, now.design.filled, self.rows, now.wrong)
+        )
         return self.plan.search(self.candidates, readmitted(now), widen, parted)
 
-    def grown(self, equation: Equation, widen: bool = True) -> tuple["Regression", Equation]:
+    def grown(self, equation: Equation, widen: bool = True) -> tuple["Problem", Equation]:
         """Search, and try the new terms: also on the responses that were set aside."""
         terms = self.searched(now := self.weigh(equation), widen)
         if terms is self.candidates.basis:
@@ -202,32 +221,45 @@ def evidence(now: Weighed, p: int) -> Singles:
     """Return y's likelihood ratio for a wrong against a right cell, as p × n."""
     after, before = (logit(np.clip(q, 1e-12, 1 - 1e-12)) for q in (now.proba, now.design.proba))
     ratio = np.ones((p, len(after)), np.float32)
-    ratio[now.design.terms] = np.clip(np.exp(after - before), 1 / STRONGEST, STRONGEST).T
+    ratio[now.design.columns_read] = np.clip(np.exp(after - before), 1 / STRONGEST, STRONGEST).T
     return ratio
 
 # %% ../../nbs/refined/01_fitting.ipynb #27f2f9ce
 def on_whole_table(
-    problem: Regression, equation: Equation, rows: Rows, places: Ints
-) -> tuple[Regression, Equation]:
+    problem: Problem, equation: Equation, rows: Rows, places: Ints
+) -> tuple[Problem, Equation]:
     """Carry a fit from some places of the rows to all of them."""
     report("judging all rows")
-    sample, model = problem.candidates, problem.candidates.model
+    sample = problem.candidates
+    model = problem.candidates.model
     sheet = model.sheet(sample.sheet.X, rows.index, sample.sheet.facts)
     cells = model.judge(sheet, np.arange(len(sheet.z)), sample.n_jobs)
     for name, values in vars(sample.cells).items():
         getattr(cells, name)[places] = values
     whole = Candidates(model, sample.basis, sheet, cells, sample.n_jobs)
     whole = whole.with_basis(on_all_rows(sample.basis, whole, places))
-    doubt, trusted = rows.doubt.copy(), rows.trusted.copy()
-    doubt[places], trusted[places] = problem.rows.doubt, problem.rows.trusted
+    doubt = rows.doubt.copy()
+    trusted = rows.trusted.copy()
+    doubt[places] = problem.rows.doubt
+    trusted[places] = problem.rows.trusted
     done = len(places) == np.count_nonzero(rows.counts)  # the others have no weight
-    rows = replace(rows, doubt=doubt * (rows.counts > 0), trusted=trusted, reviewed=done)
-    problem = replace(problem, candidates=whole, rows=problem.plan.counted(rows, cells))
+    rows = replace(rows, doubt=doubt * (rows.counts > 0), trusted=trusted, decided=done)
+    problem = replace(
+        problem, candidates=whole, rows=with_right_exposure(rows, cells, problem.plan.layout)
+    )
     if done:
         return problem, equation
     for _ in range(2 if POOLED in whole.kinds else 0):  # the second with the noise of the first
         problem, equation = problem.grown(equation, widen=False)
-    return problem.reviewed(equation, final=True)
+    return problem.decided(equation, final=True)
+
+# %% ../../nbs/refined/01_fitting.ipynb #ed16c05d
+def with_right_exposure(rows: Rows, cells: Cells, layout: Layout) -> Rows:
+    """Leave out the rows whose exposure is probably wrong."""
+    if (j := rows.response.exposure) is None:
+        return rows
+    is_right = cells.proba[:, np.searchsorted(layout.numeric, j)] <= 0.5
+    return replace(rows, counts=rows.counts * is_right)
 
 # %% ../../nbs/refined/01_fitting.ipynb #7c84fb07
 @dataclass(frozen=True)
@@ -245,11 +277,12 @@ class Fit:
     error: float  # the largest Monte Carlo standard error of those
     support: Bools
     slight: Singles | float  # the doubts that were dropped before the selection
+    fell_back: bool = False  # whether the search failed, and an earlier equation stands in
 
     def judged_cells(self) -> Cells:
         """Return the cells as they are judged with y's help."""
         proba = self.candidates.cells.proba.copy(order="K")
-        proba[:, self.now.design.terms] = self.now.proba
+        proba[:, self.now.design.columns_read] = self.now.proba
         proba += self.slight
         return replace(self.candidates.cells, proba=proba)
 
@@ -258,12 +291,15 @@ CERTAIN = 0.99  # a term of this probability loses nothing by being taken for gr
 SEPARATED = 1.8  # times less information once the fit is released: the classes all but part (tuned)
 
 
-def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: float | None) -> Fit:
+def select(problem: Problem, equation: Equation, learnt_from: Ints, fdr: float | None) -> Fit:
     """Average over the models near an equation, and select among the user's columns."""
     report("selecting columns")
-    plan, sources, source = problem.plan, problem.sources, problem.sources[:, 0]
+    plan = problem.plan
+    sources = problem.sources
+    source = problem.sources[:, 0]
     problem, slight = (problem, 0.0) if plan.additive else problem.settled(equation)
-    inclusion, whole = np.zeros(plan.layout.width), np.zeros(plan.layout.width, bool)
+    inclusion = np.zeros(plan.layout.width)
+    whole = np.zeros(plan.layout.width, bool)
     has_levels = (np.bincount(source.clip(0), minlength=len(whole)) > 1) & (not plan.additive)
     while True:
         equation = problem.fit(equation)
@@ -276,12 +312,14 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
             break
         whole |= support & has_levels
         problem = replace(problem, sure=tuple(np.flatnonzero(whole[source])))
-        active, coef = np.union1d(equation.active, problem.sure), np.zeros(len(source))
+        active = np.union1d(equation.active, problem.sure)
+        coef = np.zeros(len(source))
         coef[equation.active] = equation.coef
         equation = replace(work.equation, active=active, coef=coef[active])
 
     problem.candidates.make_room()
-    error, design = averages.error, problem.candidates.design(equation.active)
+    error = averages.error
+    design = problem.candidates.design(equation.active)
     if released := problem.family.released(design, problem.rows, equation, not plan.additive):
         now = problem.weigh(released)
         if not plan.additive or (now.known_noise or 0) > SEPARATED * work.noise:
@@ -290,5 +328,37 @@ def select(problem: Regression, equation: Equation, learnt_from: Ints, fdr: floa
             places = np.searchsorted(work.pool, equation.active)
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
-    chosen = sources[work.pool], places, inclusion, error, support, slight
-    return Fit(problem.candidates, now, learnt_from, work, averages, *chosen)
+    return Fit(
+        candidates=problem.candidates,
+        now=now,
+        learnt_from=learnt_from,
+        work=work,
+        averages=averages,
+        sources=sources[work.pool],
+        places=places,
+        inclusion=inclusion,
+        error=error,
+        support=support,
+        slight=slight,
+    )
+
+# %% ../../nbs/refined/01_fitting.ipynb #b45b019d
+def fallback(problem: Problem, last: Weighed, passed: list[Equation]) -> Equation | None:
+    """If the last fit is worse than the mean of y, return the best of some earlier equations."""
+    y = last.rows.y
+    weight = last.rows.counts * (last.wrong <= 0.5)
+    if last.rows.response.event is not None or not len(last.equation.coef) or not weight.any():
+        return None
+
+    def error(predicted: Floats | float) -> float:
+        return float(np.average((y - predicted).clip(-FARTHEST, FARTHEST) ** 2, weights=weight))
+
+    failed = error(problem.family.mean(last.fitted))
+    if failed <= error(float(np.average(y, weights=weight))):
+        return None
+    equations = [problem.fit(own) for own in passed]
+    errors = np.array([error(problem.family.mean(problem.weigh(own).fitted)) for own in equations])
+    sizes = np.array([len(own.coef) for own in equations])
+    n = weight.sum()
+    best = np.argmin(n * np.log(errors + LEAST_NOISE) + sizes * np.log(n))
+    return equations[best] if errors[best] < failed / 2 else None

@@ -6,26 +6,29 @@
 __all__ = ['RefinedGRALasso', 'RefinedGRALassoClassifier']
 
 # %% ../../nbs/refined/03_linear.ipynb #da151c72
-import sys
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
-from sklearn.utils.validation import check_is_fitted
 
-from grlit.arrays import Floats, Ints, Seed
+from grlit.arrays import Bools, Floats, Ints, Seed
 from grlit.base import with_stand_ins
 from grlit.cells.sheet import HUGE
+from grlit.glossary import documented
 from grlit.inputs.layout import Layout, find_layout, numeric_layout
-from grlit.inputs.options import check_choice
-from grlit.inputs.table import Table, as_table
+from grlit.inputs.options import Bounds, Column, Columns, Factors, MissingValues, check_choice
+from grlit.inputs.table import Table, as_index, as_table
 from grlit.method.summary import interval_table
 from grlit.method.units import weighted_median
-from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor
+from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor, regression_of
+from grlit.refined.describing import Effects
 from grlit.refined.design import Design, Equation
+from grlit.refined.family import Family, possible
+from grlit.refined.fitted import FittedRegression, Slopes
 from grlit.refined.fitting import Fit
+from grlit.refined.predictor import Predictor
 from grlit.refined.search import Plan
 from grlit.refined.selection import (
     alternatives,
@@ -45,7 +48,7 @@ def term_columns(layout: Layout) -> Ints:
     return columns[np.argsort(source[columns], kind="stable")]
 
 
-def column_names(layout: Layout, names: pd.Index) -> list[Any]:
+def column_names(layout: Layout, names: pd.Index) -> list[Hashable]:
     """Name the expanded columns."""
     labels = names[layout.numeric].tolist()
     for j, own in zip(layout.categories, layout.levels, strict=True):
@@ -55,45 +58,151 @@ def column_names(layout: Layout, names: pd.Index) -> list[Any]:
     return labels
 
 # %% ../../nbs/refined/03_linear.ipynb #1adf3708
-class LinearTerms(CellwiseModel):
+def coefficients(effects: Effects) -> tuple[Floats, float]:
+    """Return the coefficient of each expanded column, and the intercept, in the data's units."""
+    predictor = effects.predictor
+    columns = predictor.basis.columns
+    coef = np.zeros(len(effects.layout.source))
+    coef[columns] = predictor.y_scale * predictor.coef / effects.model.unit[columns]
+    coef[columns[coef[columns] == 0]] = np.finfo(float).tiny  # 0 is for the unselected alone
+    level = predictor.y_centre + predictor.y_scale * predictor.intercept
+    return coef, float(level - effects.model.origin[columns] @ coef[columns])
+
+
+def stand_ins(fit: Fit, layout: Layout, columns: Ints) -> Floats:
+    """Return the median of each of some expanded columns, or for a dummy its mean; else 0."""
+    sheet = fit.candidates.sheet
+    counts = fit.now.rows.counts
+    fill = np.zeros(len(layout.source))
+
+    def find(j: int) -> None:
+        cells = sheet.X[sheet.rows, j]
+        at = np.isfinite(cells) & (counts > 0)
+        seen = cells[at]
+        middle = weighted_median(np.array([seen, -seen]), np.array([counts[at]] * 2)) @ [0.5, -0.5]
+        fill[j] = middle if j < len(layout.numeric) else np.average(seen, weights=counts[at])
+
+    map_threads(find, columns.tolist(), fit.candidates.n_jobs)
+    return fill
+
+
+def classical_slopes(fit: Fit, family: Family, columns: Ints) -> Floats:
+    """Return the textbook slopes of some columns as typed, on the rows with no gap in them."""
+    rows = fit.now.rows
+    model = fit.candidates.model
+    X = fit.candidates.sheet.X[rows.index[:, None], columns]
+    whole = (np.abs(X) <= HUGE).all(axis=1) & possible(family, rows.typed) & (rows.counts > 0)
+    if whole.sum() <= len(columns) or not np.ptp(X[whole], axis=0).all():
+        return np.full(len(columns), np.nan)
+    slopes = family.classical(
+        model.standardise(X[whole], columns), rows.take(np.flatnonzero(whole))
+    )
+    return rows.scale * slopes / model.unit[columns]
+
+
+def find_slopes(fit: Fit, effects: Effects) -> Slopes:
+    """Return the selected terms' estimates, standard errors and alternatives."""
+    work = fit.work
+    family = effects.predictor.family
+    sources = fit.sources[:, 0]
+    places = fit.places[np.argsort(sources[fit.places], kind="stable")]
+    columns = fit.candidates.basis.columns[work.pool]
+    units = effects.predictor.y_scale / (work.scale * effects.model.unit[columns])[places]
+    inflation = design_effects(work)
+    design = fit.candidates.design(work.equation.active)
+    ridge = widest_ridge(work) / work.noise
+    own = family.own_variances(design, work.rows, work.equation, work.columns(places), ridge)
+    if own is None:
+        factor = sandwich(work, places, inflation[places])
+    else:
+        factor = own / (inflation[places] * plain_covariance(work, places).diagonal())
+    others = alternatives(work, fit.averages, places, inflation)
+    groups = fit.now.rows.groups
+    coef, intercept = coefficients(effects)
+    terms = term_columns(effects.layout)
+    return Slopes(
+        coef=coef[terms],
+        fill=stand_ins(fit, effects.layout, effects.predictor.basis.columns)[terms],
+        intercept=intercept,
+        estimate=units * fit.averages.mean[places],
+        error=units * np.sqrt(fit.averages.var[places] * factor),
+        as_typed=classical_slopes(fit, family, columns[places]),
+        alternatives=[
+            pd.unique(sources[own][sources[own] != sources[j]])
+            for j, own in zip(places, others, strict=True)
+        ],
+        freedom=max(work.n - len(places) - 1 if groups is None else groups.max(), 1.0),
+    )
+
+
+def tally(fitted: FittedRegression[Slopes]) -> dict[str, Floats]:
+    """Count the rows that have each expanded column's number or level, and their events."""
+    layout = fitted.layout
+    values = layout.expand(fitted.report.values)
+    has = np.where(np.isin(layout.source, layout.numeric), np.isfinite(values), values == 1)
+    counts = {"rows": fitted.repeats @ has}
+    if (events := fitted.response.events) is not None:
+        counts["events"] = (fitted.repeats * np.where(fitted.wrong <= 0.5, events, 0)) @ has
+    return counts
+
+
+def slope_table(
+    fitted: FittedRegression[Slopes], level: float, selected_only: bool
+) -> pd.DataFrame:
+    """Return a linear model's summary."""
+    slopes = fitted.summary
+    source = fitted.layout.source
+    terms = term_columns(fitted.layout)
+    used = terms[slopes.coef != 0]
+    coef = np.zeros(len(source))
+    coef[terms] = slopes.coef
+    estimate, error, as_typed = np.full((3, len(source)), np.nan)
+    is_reference = ~np.isin(np.arange(len(source)), terms)
+    estimate[is_reference & fitted.support[source]] = 0
+    estimate[used] = slopes.estimate
+    error[used] = slopes.error
+    as_typed[used] = slopes.as_typed
+    others = np.full(len(source), "", object)
+    others[used] = [", ".join(map(str, fitted.names[own])) for own in slopes.alternatives]
+    labels = column_names(fitted.layout, fitted.names)
+    kept = fitted.kept[source]
+    table = interval_table(labels, coef, estimate, error, level, slopes.freedom)
+    table["probability"] = np.where(kept, np.nan, fitted.inclusion[source])
+    table["alternatives"] = others.astype(str)
+    if ratio := fitted.family.wording.ratio:
+        with np.errstate(over="ignore"):
+            ends = np.exp(table[["estimate", "lower", "upper"]].to_numpy())
+        table[[ratio, f"{ratio}_lower", f"{ratio}_upper"]] = ends
+    table["as_typed"] = as_typed
+    if fitted.treatment is not None or not selected_only:
+        z = np.abs(estimate) / (error + 1e-300)
+        table["p_value"] = np.where(kept, 2 * stdtr(slopes.freedom, -z), np.nan)
+    shown = used
+    if not selected_only:
+        table = table.assign(**tally(fitted))
+        shown = np.flatnonzero(source != fitted.response.exposure)
+    shown = shown[np.lexsort([source[shown], source[shown] != fitted.treatment])]
+    return fitted.with_checks(
+        table.iloc[shown].set_axis(as_index([labels[k] for k in shown], "column"))
+    )
+
+
+class LinearTerms(CellwiseModel[Slopes]):
     """Adds a line for each number, and a step for each level against a reference."""
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "coef_")
-
     @property
-    def coef_(self) -> Floats:
-        """The coefficient of each of `terms_`."""
-        if "coef_" not in vars(self):
-            raise AttributeError(f"This {type(self).__name__} has no coef_ until it is fitted.")
-        # These selectors take entry j for column j, and an estimator has no way to say otherwise.
-        if sys._getframe(1).f_globals.get("__name__") == "sklearn.feature_selection._base":
-            source = self._layout.source[term_columns(self._layout)]
-            if not np.array_equal(source, np.arange(self._layout.width)):
-                raise ValueError(
-                    "SelectFromModel and RFE need one coefficient for each column, but X has "
-                    f"categories or columns that are left out. Use {type(self).__name__} itself "
-                    "as the selector: it has transform and get_support."
-                )
-        return vars(self)["coef_"]
-
-    @coef_.setter
-    def coef_(self, coef: Floats) -> None:
-        self.__dict__["coef_"] = coef
-
-    @property
-    def support_(self) -> Any:
-        """The boolean mask of the selected columns."""
-        check_is_fitted(self)
-        source = self._layout.source[term_columns(self._layout)]
-        return np.bincount(source, self.coef_ != 0, self._layout.width) > 0
-
-    @property
-    def terms_(self) -> list[Any]:
+    def terms_(self) -> list[Hashable]:
         """The name of each entry of `coef_`."""
-        check_is_fitted(self)
-        labels = column_names(self._layout, pd.DataFrame(self.cell_proba_, copy=False).columns)
-        return [labels[k] for k in term_columns(self._layout)]
+        fitted = regression_of(self)
+        labels = column_names(fitted.layout, fitted.names)
+        return [labels[k] for k in term_columns(fitted.layout)]
+
+    @property
+    def adjusted_for_(self) -> list[Hashable]:
+        """The columns that the treatment's effect is adjusted for."""
+        if (fitted := regression_of(self)).treatment is None:
+            raise AttributeError("adjusted_for_ needs a model that was fitted with a treatment.")
+        return fitted.adjusted_for
 
     def _find_layout(
         self, frame: pd.DataFrame, counts: Floats | None, without: list[int]
@@ -105,93 +214,32 @@ class LinearTerms(CellwiseModel):
                 return numeric_layout(as_table(frame).values.shape[1])
         return layout
 
-    @property
-    def adjusted_for_(self) -> list[Any]:
-        """The columns that the treatment's effect is adjusted for."""
-        check_is_fitted(self)
-        if self._treatment is None:
-            raise AttributeError("adjusted_for_ needs a model that was fitted with a treatment.")
-        places = np.flatnonzero(self.support_)
-        return [
-            name for j, name in zip(places, self.selected_, strict=True) if j != self._treatment
-        ]
+    def _plan(self, factors: Floats, layout: Layout) -> Plan:
+        is_term = np.isin(np.arange(len(factors)), term_columns(layout))
+        return Plan(np.where(is_term, factors, np.inf), layout)
 
-    def _plan(self, factors: Floats) -> Plan:
-        is_term = np.isin(np.arange(len(factors)), term_columns(self._layout))
-        return Plan(np.where(is_term, factors, np.inf), self._layout)
-
-    def _fit_units(self, fit: Fit) -> None:
-        """Return to the data's units."""
-        predictor, columns, layout = self._predictor, self._predictor.basis.columns, self._layout
-        coef, fill = np.zeros((2, len(layout.source)))
-        coef[columns] = predictor.y_scale * predictor.coef / self._cells.unit[columns]
-        coef[columns[coef[columns] == 0]] = np.finfo(float).tiny  # 0 is for the unselected alone
-        sheet, counts = fit.candidates.sheet, fit.now.rows.counts
-
-        def find_fill(j: int) -> None:
-            cells = sheet.X[sheet.rows, j]
-            seen, weight = cells[at := np.isfinite(cells) & (counts > 0)], counts[at]
-            middle = weighted_median(np.array([seen, -seen]), np.array([weight] * 2)) @ [0.5, -0.5]
-            fill[j] = middle if j < len(layout.numeric) else np.average(seen, weights=weight)
-
-        map_threads(find_fill, columns.tolist(), self.n_jobs)
-        level = predictor.y_centre + predictor.y_scale * predictor.intercept
-        self.intercept_ = float(level - self._cells.origin[columns] @ coef[columns])
-        self.coef_, self._fill = coef[term_columns(layout)], fill[term_columns(layout)]
-
-    def _classical(self, fit: Fit, columns: Ints) -> Floats:
-        """Return the textbook slopes of some columns as typed, on the rows with no gap in them."""
-        rows, family = fit.now.rows, self._predictor.family
-        X = fit.candidates.sheet.X[rows.index[:, None], columns]
-        whole = (np.abs(X) <= HUGE).all(axis=1) & family.possible(rows.typed) & (rows.counts > 0)
-        if whole.sum() <= len(columns) or not np.ptp(X[whole], axis=0).all():
-            return np.full(len(columns), np.nan)
-        slopes = family.classical(
-            self._cells.standardise(X[whole], columns), rows.take(np.flatnonzero(whole))
+    def _summarise(self, fit: Fit, effects: Effects) -> tuple[Predictor, Slopes, Bools]:
+        slopes = find_slopes(fit, effects)
+        source = effects.layout.source[term_columns(effects.layout)]
+        return (
+            effects.predictor,
+            slopes,
+            np.bincount(source, slopes.coef != 0, effects.layout.width) > 0,
         )
-        return rows.scale * slopes / self._cells.unit[columns]
 
-    def _fit_summary(self, fit: Fit) -> None:
-        """Keep the selected terms' estimates, standard errors and alternatives."""
-        self._fit_units(fit)
-        work, groups, sources = fit.work, fit.now.rows.groups, fit.sources[:, 0]
-        order = np.argsort(sources[fit.places], kind="stable")
-        places, columns = fit.places[order], fit.candidates.basis.columns[work.pool]
-        units = self._predictor.y_scale / (work.scale * self._cells.unit[columns])[places]
-        effects = design_effects(work)
-        ridge, family = widest_ridge(work) / work.noise, self._predictor.family
-        point = fit.candidates.design(work.equation.active), work.rows, work.equation
-        if (own := family.own_variances(*point, work.columns(places), ridge)) is None:
-            factor = sandwich(work, places, effects[places])
-        else:
-            factor = own / (effects[places] * plain_covariance(work, places).diagonal())
-        variance = fit.averages.var[places] * factor
-        self._estimate, self._error = units * fit.averages.mean[places], units * np.sqrt(variance)
-        self._freedom = max(work.n - len(places) - 1 if groups is None else groups.max(), 1.0)
-        self._as_typed = self._classical(fit, columns[places])
-        others = alternatives(work, fit.averages, places, effects)
-        self._alternatives = [
-            pd.unique(sources[own][sources[own] != sources[j]])
-            for j, own in zip(places, others, strict=True)
-        ]
+    def _keep(self, fitted: FittedRegression[Slopes]) -> None:
+        self.coef_ = fitted.summary.coef
+        self.intercept_ = fitted.summary.intercept
+        super()._keep(fitted)
 
     def _linear(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
         used = np.flatnonzero(self.coef_)
         if self._cleans(clean) and len(used):
             return super()._linear(table, clean, design)
-        cells = self._layout.expand(table.values)[:, term_columns(self._layout)[used]]
+        layout = self._fitted.layout
+        cells = layout.expand(table.values)[:, term_columns(layout)[used]]
         line = Equation(used, self.coef_[used], self.intercept_)
-        return line.predict(with_stand_ins(cells, line.coef, self._fill[used]))
-
-    def _tally(self) -> dict[str, Floats]:
-        """Count the rows that have each expanded column's number or level, and their events."""
-        layout, values = self._layout, self._layout.expand(self._values)
-        has = np.where(np.isin(layout.source, layout.numeric), np.isfinite(values), values == 1)
-        tally = {"rows": self._repeats @ has}
-        if self._predictor.family.counts_events:
-            right = np.where(np.asarray(self.row_proba_) <= 0.5, self._events(), 0)
-            tally["events"] = (self._repeats * right) @ has
-        return tally
+        return line.predict(with_stand_ins(cells, line.coef, self._fitted.summary.fill[used]))
 
     def summary(self, level: float = 0.95, *, selected_only: bool = True) -> pd.DataFrame:
         """Tabulate the selected columns, with intervals that allow for the selection.
@@ -217,7 +265,7 @@ class LinearTerms(CellwiseModel):
             - ``probability`` is that the column matters, and NaN if it was forced in.
               ``alternatives`` names the others that would fit about as well in its place.
             - With a log link, ``ratio``, ``ratio_lower`` and ``ratio_upper`` are the factor on the
-              mean for one unit more. A classifier has ``odds_ratio`` likewise, and a survival
+              mean for one unit more. A classifier calls it ``odds_ratio``, and a survival
               model ``hazard_ratio``.
             - ``as_typed`` is the classical estimate for the same terms, with no cell or response
               doubted and nothing shrunk, on the rows that have no gap in them. It is NaN if there
@@ -230,40 +278,13 @@ class LinearTerms(CellwiseModel):
             The levels of a selected category are not shrunk: their estimates and intervals take
             its selection as given, and their ``probability`` is that of the whole category.
         """
-        check_is_fitted(self)
+        fitted = regression_of(self)
         check_choice("selected_only", selected_only, (False, True))
-        layout, names = self._layout, pd.DataFrame(self.cell_proba_, copy=False).columns
-        used, source = term_columns(layout)[self.coef_ != 0], layout.source
-        coef, (estimate, error, as_typed) = np.zeros(len(source)), np.full((3, len(source)), np.nan)
-        coef[term_columns(layout)] = self.coef_
-        is_reference = ~np.isin(np.arange(len(source)), term_columns(layout))
-        estimate[is_reference & self.support_[source]] = 0
-        estimate[used], error[used], as_typed[used] = self._estimate, self._error, self._as_typed
-        others = np.full(len(source), "", object)
-        others[used] = [", ".join(map(str, names[own])) for own in self._alternatives]
-
-        labels, kept = column_names(layout, names), self._kept[source]
-        table = interval_table(labels, coef, estimate, error, level, self._freedom)
-        table["probability"] = np.where(kept, np.nan, self.inclusion_proba_[source])
-        table["alternatives"] = others.astype(str)
-        if ratio := self._predictor.family.ratio:
-            with np.errstate(over="ignore"):
-                ends = np.exp(table[["estimate", "lower", "upper"]].to_numpy())
-            table[[ratio, f"{ratio}_lower", f"{ratio}_upper"]] = ends
-        table["as_typed"] = as_typed
-        if self._treatment is not None or not selected_only:
-            z = np.abs(estimate) / (error + 1e-300)
-            table["p_value"] = np.where(kept, 2 * stdtr(self._freedom, -z), np.nan)
-        shown = used
-        if not selected_only:
-            table = table.assign(**self._tally())
-            shown = np.flatnonzero(source != self._predictor.exposure)
-        shown = shown[np.lexsort([source[shown], source[shown] != self._treatment])]
-        index = pd.Index([labels[k] for k in shown], name="column", tupleize_cols=False)
-        return self._with_checks(table.iloc[shown].set_axis(index))
+        return slope_table(fitted, level, selected_only)
 
 # %% ../../nbs/refined/03_linear.ipynb #83098c8a
-class RefinedGRALasso(CellwiseRegressor, LinearTerms):
+@documented
+class RefinedGRALasso(CellwiseRegressor[Slopes], LinearTerms):
     r"""Select columns, estimate their effects and find the wrong cells, in one sparse linear fit.
 
     grlit's own extension of `GRALasso`. It fits
@@ -278,81 +299,38 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     cv : int, splitter or list of (train, test) pairs, default 5
         The folds that tune a ridge penalty, from which the identity link takes its first columns.
         They seldom change the result. With ``link="log"`` they are checked, and not used.
-    penalty_factor : array of shape (p,) or {column: factor}, optional
-        Multiplies the evidence that a column needs: 0 keeps the column and does not shrink it, and
-        ``inf`` drops it, so that `predict` does not read it at all.
-    random_state : int, Generator or None, default 0
-        Seeds the folds and the sampler.
-    n_jobs : int, optional
-        Threads for large tables; -1 means all cores. It changes the result by rounding at most.
-    fdr : float, optional
-        Select as many columns as possible, such that the expected share of false ones is at most
-        this. By default, select the probable columns and those that the fit cannot do without.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted.
-    verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
-        out of the fit.
-    subject, order : column, or name of an index level, optional
-        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
-        ``groups`` unless `fit` is given others.
-    link : {"identity", "log"}, default "identity"
-        With "log", the fit is the logarithm of y's mean. Use it for amounts and counts, zeros
-        included: predictions are positive, and effects are ratios.
-    clean : bool, default True
-        Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
-        False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
-        made-up rows would be repaired. It does not change the fit.
-    trust_y : bool, default False
-        If True, no response is doubted, however far from the fit it lies.
-    exposure : column name or position, optional
-        With ``link="log"``, the column of X that holds each row's time or population at risk. y is
-        then a count, and so is the prediction; effects are rate ratios. A row whose exposure
-        `outliers` lists is left out of the fit. In new rows it counts as typed: set it to 1 to
-        predict the rate.
-    treatment : column name or position, optional
-        A column of numbers or levels whose effect is wanted. It stays in the model, and so do the
-        columns that predict it. That cannot allow for a confounder that X lacks, and X must hold
-        nothing that was measured after the treatment.
-    weight_type : {"auto", "frequency", "sampling"}, default "auto"
-        What ``sample_weight`` means. A frequency stands for so many independent rows. Sampling
-        weights, as of a survey, are relative, and add no evidence. "auto" takes fractions for
-        sampling weights and whole numbers for frequencies, except that the repeats of a row with a
-        continuous y are copies, which add no evidence either.
+    $penalty_factor
+    $random_state
+    $n_jobs
+    $fdr
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
+    $link
+    $clean
+    $trust_y
+    $exposure
+    $treatment
+    $weight_type
 
     Attributes
     ----------
-    coef_ : ndarray of shape (terms,)
-        The coefficients in the data's units, exactly 0 for unselected columns. A column of numbers
-        has one, and a category has one for each level but its commonest.
-    terms_ : list
-        The name of each coefficient.
+    $coef_
+    $terms_
     intercept_ : float
         The constant term.
-    scale_ : float
-        The standard deviation of the noise in y.
-    support_ : ndarray of shape (p,)
-        True for the selected columns.
-    selected_ : list
-        Their names, or their positions if X was an array.
-    inclusion_proba_ : ndarray of shape (p,)
-        The probability that each column matters, to about 0.05; 1 if it was forced in.
-    cell_proba_ : ndarray or DataFrame of shape (n, p)
-        The probability that each training cell is wrong; 1 for a missing cell.
-    cell_residuals_ : ndarray or DataFrame of shape (n, p)
-        Each cell less what the rest of its row predicts, in standard deviations of that
-        prediction's error; NaN for a missing cell.
-    row_proba_ : ndarray or Series of shape (n,)
-        1 if a row's response is more probably wrong than right, and was set aside; else 0. NaN for
-        a wholly empty row, and for one whose response a verdict calls wrong.
-    n_iter_ : int
-        The steps of EM that the model of cells took to settle.
-    adjusted_for_ : list
-        With a `treatment`, the other columns in the model.
+    $scale_
+    $support_
+    $selected_
+    $inclusion_proba_
+    $cell_proba_
+    $cell_residuals_
+    $row_proba_
+    $n_iter_
+    $adjusted_for_
 
     See Also
     --------
@@ -378,23 +356,23 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
     def __init__(
         self,
         *,
-        cv: Any = 5,
-        penalty_factor: Any = None,
+        cv: object = 5,
+        penalty_factor: Factors = None,
         random_state: Seed = 0,
         n_jobs: int | None = None,
         fdr: float | None = None,
-        missing_values: Any = None,
-        bounds: Any = None,
-        trusted: Any = None,
+        missing_values: MissingValues = None,
+        bounds: Bounds = None,
+        trusted: Columns = None,
         link: str = "identity",
         clean: bool = True,
         trust_y: bool = False,
-        exposure: Any = None,
-        treatment: Any = None,
+        exposure: Column = None,
+        treatment: Column = None,
         weight_type: str = "auto",
-        verdicts: Any = None,
-        subject: Any = None,
-        order: Any = None,
+        verdicts: pd.DataFrame | None = None,
+        subject: Column = None,
+        order: Column = None,
     ) -> None:
         self.cv = cv
         self.penalty_factor = penalty_factor
@@ -414,11 +392,12 @@ class RefinedGRALasso(CellwiseRegressor, LinearTerms):
         self.subject = subject
         self.order = order
 
-    def _folds(self, n: int) -> Any:
+    def _folds(self, units: int) -> object:
         return self.cv
 
 # %% ../../nbs/refined/03_linear.ipynb #c1aebd0d
-class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
+@documented
+class RefinedGRALassoClassifier(CellwiseClassifier[Slopes], LinearTerms):
     """Select columns and estimate their odds ratios, in a table with wrong cells.
 
     This is `RefinedGRALasso` for a response of any two labels: the fit is the log odds of the
@@ -427,30 +406,34 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
 
     Parameters
     ----------
-    penalty_factor, random_state, n_jobs, fdr, clean : optional
-        As for `RefinedGRALasso`.
-    treatment, weight_type : optional
-        Likewise.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted.
-    verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. The labels take no verdict.
-    subject, order : column, or name of an index level, optional
-        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
-        ``groups`` unless `fit` is given others.
+    $penalty_factor
+    $random_state
+    $n_jobs
+    $fdr
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
+    $clean
+    $treatment
+    $weight_type
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels, in sorted order.
-    coef_, terms_, intercept_
-        As for `RefinedGRALasso`, in log odds.
-    support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_, n_iter_, adjusted_for_
-        As for `RefinedGRALasso`.
+    $classes_
+    $coef_
+    $terms_
+    intercept_ : float
+        The constant term, in log odds.
+    $support_
+    $selected_
+    $inclusion_proba_
+    $cell_proba_
+    $cell_residuals_
+    $n_iter_
+    $adjusted_for_
 
     See Also
     --------
@@ -471,19 +454,19 @@ class RefinedGRALassoClassifier(CellwiseClassifier, LinearTerms):
     def __init__(
         self,
         *,
-        penalty_factor: Any = None,
+        penalty_factor: Factors = None,
         random_state: Seed = 0,
         n_jobs: int | None = None,
         fdr: float | None = None,
-        missing_values: Any = None,
-        bounds: Any = None,
-        trusted: Any = None,
+        missing_values: MissingValues = None,
+        bounds: Bounds = None,
+        trusted: Columns = None,
         clean: bool = True,
-        treatment: Any = None,
+        treatment: Column = None,
         weight_type: str = "auto",
-        verdicts: Any = None,
-        subject: Any = None,
-        order: Any = None,
+        verdicts: pd.DataFrame | None = None,
+        subject: Column = None,
+        order: Column = None,
     ) -> None:
         self.penalty_factor = penalty_factor
         self.random_state = random_state

@@ -51,11 +51,14 @@ class CellEffects:
     """What each cell does to its row's fit. This much depends on the coefficients alone."""
 
     def __init__(self, design: Design, rows: Rows, equation: Equation) -> None:
-        self.design, self.rows, typed = design, rows, equation.predict(design.typed, rows.offset)
-        self.residual, self.proba = rows.y - typed, np.ascontiguousarray(design.proba)
+        self.design = design
+        self.rows = rows
+        typed = equation.predict(design.typed, rows.offset)
+        self.residual = rows.y - typed
+        self.proba = np.ascontiguousarray(design.proba)
         # The mean and the variance of what a cell's being wrong adds to the fit.
-        self.shift = np.ascontiguousarray(design.by_term(design.shift, equation.coef))
-        self.var = np.square(design.by_term(design.sd, equation.coef), order="C")
+        self.shift = np.ascontiguousarray(design.by_cell(design.shift, equation.coef))
+        self.var = np.square(design.by_cell(design.sd, equation.coef), order="C")
         self.fitted = typed + np.einsum("ij,ij->i", self.proba, self.shift)  # from X alone
         self.middle, self.typical = middle_of(self.fitted[rows.counts > 0])
 
@@ -63,25 +66,34 @@ class CellEffects:
 @inline
 def _list_states(cells: Any, i: int, residual: float, noise: float, scratch: Any) -> int:
     """Pick row i's most doubtful cells, and list the residual, variance and prior of each state."""
-    (proba, shift, var), (doubt, picks, states), count = cells, scratch, 0
+    proba, shift, var = cells
+    doubt, picks, states = scratch
+    count = 0
     for j in range(len(doubt)):
         q = proba[i, j]
         doubt[j] = (q + OUTSIDE) * (1 - q) * (shift[i, j] ** 2 + var[i, j]) * (q > 0)
     while count < DOUBTFUL:
-        best, most = -1, TRIFLE * noise
+        best = -1
+        most = TRIFLE * noise
         for j in range(len(doubt)):
             if doubt[j] > most:
-                best, most = j, doubt[j]
+                best = j
+                most = doubt[j]
         if best < 0:
             break
-        picks[count], doubt[best], count = best, -1.0, count + 1
+        picks[count] = best
+        doubt[best] = -1.0
+        count = count + 1
     for j in range(len(doubt)):  # if not picked, one mean and variance stand for both its states
         q = proba[i, j] * (doubt[j] >= 0)
         residual -= q * shift[i, j]
         noise += q * (var[i, j] + (1 - q) * shift[i, j] ** 2)
-    states[0, 0], states[0, 1], states[0, 2] = residual, noise, 1.0
+    states[0, 0] = residual
+    states[0, 1] = noise
+    states[0, 2] = 1.0
     for t in range(count):  # each pick doubles the list: bit t of c says that it is wrong
-        j, half = picks[t], 1 << t
+        j = picks[t]
+        half = 1 << t
         for c in range(half):
             states[half + c, 0] = states[c, 0] - shift[i, j]
             states[half + c, 1] = states[c, 1] + var[i, j]
@@ -93,14 +105,23 @@ def _list_states(cells: Any, i: int, residual: float, noise: float, scratch: Any
 @inline
 def _weigh_states(states: Floats, count: int, noise: float) -> tuple[float, ...]:
     """Weigh each state by its t density, plain and times its precision; sum what EM needs."""
-    total, precision, excess, information, square = 0.0, 1e-300, 0.0, 0.0, 0.0
+    total = 0.0
+    precision = 1e-300
+    excess = 0.0
+    information = 0.0
+    square = 0.0
     for c in range(count):
-        r2, v = states[c, 0] * states[c, 0], states[c, 1]
-        inverse, each = 1 / (NU * v + r2), 1 / v
+        r2 = states[c, 0] * states[c, 0]
+        v = states[c, 1]
+        inverse = 1 / (NU * v + r2)
+        each = 1 / v
         weight = states[c, 2] * math.sqrt(NU * inverse) * (NU * v * inverse) ** (NU // 2)
         precise = weight * noise * each
-        states[c, 0], states[c, 1] = weight, precise
-        total, precision, square = total + weight, precision + precise, square + weight * r2 * each
+        states[c, 0] = weight
+        states[c, 1] = precise
+        total = total + weight
+        precision = precision + precise
+        square = square + weight * r2 * each
         excess += precise * ((NU + 1) * inverse * r2 - 1)
         information += precise * noise * each
     return total, precision, excess, information, square
@@ -115,7 +136,9 @@ def _explain(
     `out` gets each cell's posterior, plain and weighted by precision. `each` gets each row's
     probability of a wrong response, and its weight in least squares.
     """
-    (residual, noise, y, counts, doubted), (_, picks, states), prior = rows, scratch, cells[0]
+    residual, noise, y, counts, doubted = rows
+    _, picks, states = scratch
+    prior = cells[0]
     height, rate, centre, width = law
     loglik = excess = information = 0.0
     for i in range(span[0], span[1]):
@@ -123,24 +146,32 @@ def _explain(
         wrong = rate * cauchy / ((1 - rate) * height)
         count = _list_states(cells, i, residual[i], noise[i], scratch)
         right, precision, score, curvature, square = _weigh_states(states, 1 << count, noise[i])
-        scale, kept = 1 / (right + wrong + 1e-300), wrong * (1 - doubted[i])
+        scale = 1 / (right + wrong + 1e-300)
+        kept = wrong * (1 - doubted[i])
         precision += kept
         for j in range(prior.shape[1]):
             out[0, i, j] = out[1, i, j] = prior[i, j]
         for t in range(count - 1, -1, -1):  # sum the upper half, and fold it onto the lower
-            j, half, proba, precise = picks[t], 1 << t, 0.0, 0.0
+            j = picks[t]
+            half = 1 << t
+            proba = 0.0
+            precise = 0.0
             for c in range(half):
-                proba, precise = proba + states[half + c, 0], precise + states[half + c, 1]
+                proba = proba + states[half + c, 0]
+                precise = precise + states[half + c, 1]
                 states[c, 0] += states[half + c, 0]
                 states[c, 1] += states[half + c, 1]
             out[0, i, j] = min((proba + prior[i, j] * wrong) * scale, 1.0)
             out[1, i, j] = min((precise + prior[i, j] * kept) / precision, 1.0)
-        size, share = square / (right + 1e-300) * (NU - 2) / NU, counts[i] * scale
+        size = square / (right + 1e-300) * (NU - 2) / NU
+        share = counts[i] * scale
         huber = HUBER / math.sqrt(size) if size > HUBER**2 and doubted[i] else 1.0
         least = 1e-12 * counts[i] / max(1.0, 1e-4 * y[i] ** 2)  # never 0, yet a far y has no pull
-        each[0, i], each[1, i] = wrong * scale, share * precision * huber + least
+        each[0, i] = wrong * scale
+        each[1, i] = share * precision * huber + least
         loglik += counts[i] * math.log(height * (1 - rate) / scale)
-        excess, information = excess + share * score, information + share * curvature
+        excess = excess + share * score
+        information = information + share * curvature
     return loglik, excess, information
 
 # %% ../../nbs/refined/12_mixture.ipynb #e4b01b29
@@ -150,7 +181,7 @@ class EStep:
 
     effects: CellEffects
     equation: Equation
-    proba: Floats  # n × terms: the probability that a cell is wrong, now that y is seen
+    proba: Floats  # n × cells read: the probability that a cell is wrong, now that y is seen
     share: Floats  # the same, with each state weighted by its precision
     wrong: Floats  # the probability that a response is wrong
     weight: Floats  # each row's weight in least squares
@@ -166,28 +197,31 @@ class EStep:
     @cached_property
     def doubt(self) -> Floats:
         """D, which the doubt about those cells adds to their Gram matrix."""
-        design, owner = self.effects.design, self.effects.design.owner
+        design = self.effects.design
+        owner = self.effects.design.owner
         unsure = (self.weight[:, None] * self.share * (1 - self.share))[:, owner] * design.shift
         products = (unsure.T @ design.shift) * (owner[:, None] == owner)
         return design.by_column(design.by_column(products).T)
 
 # %% ../../nbs/refined/12_mixture.ipynb #4ed8b133
 def expect(
-    effects: CellEffects, equation: Equation, n_jobs: Any = None, move: float = 0.0
+    effects: CellEffects, equation: Equation, n_jobs: int | None = None, move: float = 0.0
 ) -> EStep:
     """Take the E step: weigh the explanations of every row, with `move` added to its fit."""
-    rows, (n, terms) = effects.rows, effects.proba.shape
+    rows = effects.rows
+    n, width = effects.proba.shape
     equation = replace(equation, noise=max(equation.noise, FINEST))
     height = math.exp(math.lgamma((NU + 1) / 2) - math.lgamma(NU / 2)) / math.sqrt(NU * math.pi)
     law = tuple(map(float, (height, equation.rate, equation.centre, equation.width)))
     h = fan_factor(effects.fitted, equation.fan, effects.middle, effects.typical)
-    residual = np.where(rows.reviewed * rows.doubt, FAR, effects.residual - move)  # out of reach
+    residual = np.where(rows.decided * rows.doubt, FAR, effects.residual - move)  # out of reach
     by_row = residual, equation.noise * h, rows.y, rows.counts, rows.doubt
     cells = effects.proba, effects.shift, effects.var
-    out, each = np.empty((2, n, terms)), np.empty((2, n))
+    out = np.empty((2, n, width))
+    each = np.empty((2, n))
 
     def explain(part: slice) -> tuple[float, float, float]:
-        scratch = np.empty(terms), np.empty(DOUBTFUL, np.int64), np.empty((2**DOUBTFUL, 3))
+        scratch = np.empty(width), np.empty(DOUBTFUL, np.int64), np.empty((2**DOUBTFUL, 3))
         return _explain(cells, by_row, law, (part.start, part.stop), out, each, scratch)
 
     sums = map_threads(explain, blocks(n, 2**DOUBTFUL, TASK_CELLS), n_jobs)
@@ -201,9 +235,12 @@ MOST_WRONG = 0.25  # of the responses; with more, calling them wrong could expla
 # %% ../../nbs/refined/12_mixture.ipynb #4c0a4fc2
 def update_noise(now: EStep, spent: int = 0) -> Equation:
     """Update the noise and the law of wrong responses; `spent` coefficients hide some noise."""
-    old, effects, rows = now.equation, now.effects, now.effects.rows
+    old = now.equation
+    effects = now.effects
+    rows = now.effects.rows
     noise = old.noise * max(1 + (now.excess + spent) / (now.information + 1e-9), 1 / 16)
-    wrong, distance = rows.counts * now.wrong, (rows.y - old.centre) ** 2
+    wrong = rows.counts * now.wrong
+    distance = (rows.y - old.centre) ** 2
     weight, n = 2 * wrong / (1 + distance / old.width**2), rows.counts.sum()  # EM for a Cauchy law
     # Wrong responses spread at least as widely as right ones, or they could take a skewed y's bulk.
     right = rows.counts @ (effects.fitted - effects.middle) ** 2 / n + noise
@@ -218,7 +255,9 @@ def update_noise(now: EStep, spent: int = 0) -> Equation:
 # %% ../../nbs/refined/12_mixture.ipynb #d8dc4cb1
 def maximise(now: EStep) -> Equation:
     """Take the M step."""
-    old, weight, rows = now.equation, now.weight, now.effects.rows
+    old = now.equation
+    weight = now.weight
+    rows = now.effects.rows
     coef, intercept = least_squares(now.expected, rows.y - rows.offset, weight, now.doubt)
     new = replace(update_noise(now, len(coef) + 1), coef=coef, intercept=intercept)
     if old.fan:  # least squares need not shrink such a scale
@@ -241,7 +280,7 @@ def choose_noise(effects: CellEffects, old: Equation, n_jobs: int | None = None)
 
 # %% ../../nbs/refined/12_mixture.ipynb #dd944382
 def run_em(
-    design: Design, rows: Rows, equation: Equation, reshape: bool = False, n_jobs: Any = None
+    design: Design, rows: Rows, equation: Equation, reshape: bool = False, n_jobs: int | None = None
 ) -> Equation:
     """Take three EM steps; with `reshape` four, and choose the noise's shape in the second."""
     for step in range(3 + reshape):  # the working problem makes up for the rest

@@ -75,18 +75,20 @@ class Pairs(Basis):
 
     def design(self, z: Floats, cells: Cells) -> Design:
         """Return the products, each with a reading of its first cell, and one of its second."""
-        inner, (first, second) = self.inner.design(z, cells), self.pairs.T
+        inner = self.inner.design(z, cells)
+        first, second = self.pairs.T
         factors = inner.filled @ self.weights - self.centre
         product = factors[:, first] * factors[:, second]
         held = product.clip(*self.limits.T)
         kept = np.divide(held, product, out=np.ones_like(held), where=held != product)
-        own, other = np.append(first, second), np.append(second, first)
+        own = np.append(first, second)
+        other = np.append(second, first)
         slope = factors[:, other] * np.tile(kept, 2)
         shift, sd = ((values @ self.weights)[:, own] * slope for values in (inner.shift, inner.sd))
-        owner = np.searchsorted(inner.terms, self.reads.T.ravel())
+        owner = np.searchsorted(inner.columns_read, self.reads.T.ravel())
         column = np.tile(np.arange(len(first)), 2)
         typed = held - add_up(inner.proba[:, owner] * shift, column, len(first))
-        return Design(typed, shift, sd, inner.proba, owner, inner.terms, column)
+        return Design(typed, shift, sd, inner.proba, owner, inner.columns_read, column)
 
     def filled(self, z: Singles, cells: Cells) -> Floats:
         """Return just the products."""
@@ -100,8 +102,10 @@ OFFERED = 60  # products at most, so that the sampler's pool has room for the ot
 # %% ../../nbs/refined/terms/02_pairs.ipynb #ceeab470
 def leading_sources(candidates: Candidates, now: Weighed, own: Ints) -> Ints:
     """Return the user's columns that matter most. `own` is each term's, or else `NO_COLUMN`."""
-    share, equation = now.weight / now.weight.sum(), now.equation
-    y, size = now.explained + now.residual, np.zeros(own.max() + 2)
+    share = now.weight / now.weight.sum()
+    equation = now.equation
+    y = now.explained + now.residual
+    size = np.zeros(own.max() + 2)
     strength = correlations(candidates.filled, now.weight, [y - share @ y], candidates.n_jobs)
     np.maximum.at(size, own, 1e-6 * (strength + 1e-6))
     present, place = np.unique(own[equation.active], return_inverse=True)
@@ -112,7 +116,8 @@ def leading_sources(candidates: Candidates, now: Weighed, own: Ints) -> Ints:
 # %% ../../nbs/refined/terms/02_pairs.ipynb #66679c7c
 def make_factors(candidates: Candidates, now: Weighed, source: Ints) -> tuple[Terms, Floats, Bools]:
     """Return the leading columns' terms, their weights in each factor, and the spline's factors."""
-    basis, (first, second) = candidates.basis, candidates.basis.reads.T
+    basis = candidates.basis
+    first, second = candidates.basis.reads.T
     own = np.where((first == second) & (first != NO_COLUMN), source[first], NO_COLUMN)
     coef = np.bincount(now.equation.active, now.equation.coef, len(own))
     leading = np.isin(own, leading_sources(candidates, now, own))
@@ -133,16 +138,20 @@ def make_factors(candidates: Candidates, now: Weighed, source: Ints) -> tuple[Te
 def find_pairs(candidates: Candidates, now: Weighed, source: Ints) -> Pairs:
     """Offer the products that explain most of the residuals. `source` is the user's columns."""
     inner, weights, is_spline = make_factors(candidates, now, source)
-    share, F = now.weight / now.weight.sum(), candidates.design_of(inner).filled @ weights
-    F, counts = F - (centre := share @ F), now.rows.counts
+    share = now.weight / now.weight.sum()
+    F = candidates.design_of(inner).filled @ weights
+    F = F - (centre := share @ F)
+    counts = now.rows.counts
     scores = share * (now.residual - share @ now.residual)
-    squares, mean = scores**2 / now.rows.draws, (F.T * share) @ F
+    squares = scores**2 / now.rows.draws
+    mean = (F.T * share) @ F
     variance = (F.T**2 * squares) @ F**2 + mean * (mean * squares.sum() - 2 * (F.T * squares) @ F)
     least = 1e-9 * squares.sum() * np.outer(mean.diagonal(), mean.diagonal()) + 1e-300
     chi_squared = ((F.T * scores) @ F) ** 2 / np.maximum(variance, least)
 
     cell = inner.reads[np.argmax(weights != 0, axis=0), 0] if weights.size else source[:0]
-    kinds, read = candidates.kinds, candidates.basis.reads[:, 0]
+    kinds = candidates.kinds
+    read = candidates.basis.reads[:, 0]
     many_valued = np.isin(cell, read[np.isin(kinds, [CURVE, POOLED])])
     barred = np.outer(is_spline, many_valued)
     tried = np.argwhere((source[cell, None] < source[cell]) & ~barred & ~barred.T)

@@ -66,7 +66,7 @@ def best_ratio(lengths: Floats, squares: Floats, rest: float, rows: float) -> fl
 # %% ../../nbs/refined/terms/03_pooled.ipynb #d06affee
 @record("levels")
 @dataclass(frozen=True)
-class Levels(OneCell):
+class PooledLevels(OneCell):
     """One column that holds an effect for each level of a long category."""
 
     column: Ints
@@ -75,7 +75,7 @@ class Levels(OneCell):
     sds: Floats
     kind = POOLED
 
-    def take(self, places: Ints) -> "Levels":
+    def take(self, places: Ints) -> "PooledLevels":
         """Keep the one column."""
         return self
 
@@ -99,14 +99,17 @@ def shrunk(sums: Floats, lengths: Floats, ratios: Floats, shares: Floats, noise:
 # %% ../../nbs/refined/terms/03_pooled.ipynb #24cdf48b
 def pool_levels(z: Singles, j: int, y: Floats, weight: Floats) -> Pooled:
     """Regress y on the levels of column j, whose codes are z."""
-    codes, y = np.unique(z[~np.isnan(z)]), y - np.average(y, weights=weight)
-    at, own = np.searchsorted(codes, z), weight * ~np.isnan(z)
+    codes = np.unique(z[~np.isnan(z)])
+    y = y - np.average(y, weights=weight)
+    at = np.searchsorted(codes, z)
+    own = weight * ~np.isnan(z)
     lengths, sums = (np.bincount(at, values, len(codes) + 1) * 1.0 for values in (own, own * y))
     squares = sums**2 / (lengths + 1e-300)
     rest = max(weight @ y**2 - squares.sum(), 0)
     ratio = best_ratio(lengths + 1e-12, squares, rest, weight.sum())
     noise = (rest + np.sum(squares / (1 + ratio * lengths))) / weight.sum() + 1e-12
-    ratios, shares = ratio * SPREAD, PRIOR_LEVELS
+    ratios = ratio * SPREAD
+    shares = PRIOR_LEVELS
     for _ in range(30):  # steps of EM, each of which costs next to nothing
         shares = PRIOR_LEVELS + shrunk(sums, lengths, ratios, shares, noise)[0].sum(axis=0)
 
@@ -115,7 +118,7 @@ def pool_levels(z: Singles, j: int, y: Floats, weight: Floats) -> Pooled:
     variances = noise / (lengths[:, None] + 1 / ratios) + (each - effects[:, None]) ** 2
     others = sums[at] - own * y, (lengths[at] - own).clip(0)
     left_out = np.vecdot(*shrunk(*others, ratios, shares, noise))
-    levels = Levels(np.array([j]), codes, effects, np.sqrt(np.vecdot(proba, variances)))
+    levels = PooledLevels(np.array([j]), codes, effects, np.sqrt(np.vecdot(proba, variances)))
     return Pooled(levels.column, levels, np.ones(1), np.zeros(1), left_out, effects[at] - left_out)
 
 # %% ../../nbs/refined/terms/03_pooled.ipynb #274f17ca
@@ -124,8 +127,10 @@ LIGHTEST = 30.0  # the most θ d of the lines: a fit that interpolates has no st
 
 def pool_lines(candidates: Candidates, y: Floats, weight: Floats) -> Pooled:
     """Regress y on all lines and dummies, the lines scaled to SD 1."""
-    lines, share = np.flatnonzero(np.isin(candidates.kinds, [LINE, LEVEL])), weight / weight.sum()
-    (centre, scale), products = np.ones((2, len(lines))), np.zeros((len(y), len(y)))
+    lines = np.flatnonzero(np.isin(candidates.kinds, [LINE, LEVEL]))
+    share = weight / weight.sum()
+    centre, scale = np.ones((2, len(lines)))
+    products = np.zeros((len(y), len(y)))
     parts = blocks(len(lines), 1, max(len(y), 256))
 
     def scaled(part: slice) -> Floats:
@@ -139,15 +144,18 @@ def pool_lines(candidates: Candidates, y: Floats, weight: Floats) -> Pooled:
 
     for X in map(scaled, parts):
         products += X.T @ X
-    root, y = np.sqrt(weight), y - share @ y
+    root = np.sqrt(weight)
+    y = y - share @ y
     lengths, axes = np.linalg.eigh(products * np.outer(root, root))
     real = lengths >= 1e-6 * lengths[-1]
-    lengths, axes = lengths[real] + 1e-12, axes[:, real]
+    lengths = lengths[real] + 1e-12
+    axes = axes[:, real]
     along = (y * root) @ axes
     ratio = best_ratio(lengths, along**2, weight @ y**2 - along @ along, len(y) - 1)
     ratio = min(ratio, LIGHTEST / lengths.mean())
     dual = root * (axes @ (along / (lengths + 1 / ratio)))
-    fitted, leverage = products @ dual, share + axes**2 @ (lengths / (lengths + 1 / ratio))
+    fitted = products @ dual
+    leverage = share + axes**2 @ (lengths / (lengths + 1 / ratio))
     own = (y - fitted) * leverage / np.maximum(1 - leverage, 1e-6) - y * share / (1 - share + 1e-9)
     coef = np.concatenate([scaled(part) @ dual for part in parts]) / scale
     return Pooled(
@@ -180,7 +188,8 @@ def on_all_rows(basis: Terms, whole: Candidates, places: Ints) -> Terms:
     def extended(part: Pooled) -> Pooled:
         fitted = (whole.design_of(part.basis).filled - part.centre) @ part.coef
         own = np.zeros(len(fitted))
-        fitted[places], own[places] = part.left_out, part.own
+        fitted[places] = part.left_out
+        own[places] = part.own
         return replace(part, left_out=fitted, own=own)
 
     return Terms(tuple(extended(p) if isinstance(p, Pooled) else p for p in basis.parts))

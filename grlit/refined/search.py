@@ -18,9 +18,10 @@ from grlit.inputs.layout import Layout
 from grlit.inputs.rows import Rows
 from grlit.refined.curves import Polylines, find_marks, learn_curves
 from grlit.refined.design import DETAIL, NO_COLUMN, Basis, Candidates, Lines, Terms
-from grlit.refined.family import Weighed, score_variance, telling_range
+from grlit.refined.family import Weighed, score_variance
 from grlit.refined.pairs import find_pairs
 from grlit.refined.pooled import Pooled, pool_levels, pool_lines
+from grlit.refined.responses import telling_range
 
 # %% ../../nbs/refined/terms/04_search.ipynb #e43767fe
 LEAST_ROWS = 12  # fewer cannot show a bump of one noise SD
@@ -39,13 +40,16 @@ def chi_squared(sums: Floats, noise: float) -> Floats:
 # %% ../../nbs/refined/terms/04_search.ipynb #fb8ba4ac
 def best_bumps(values: Floats, sums: Floats, noise: float) -> tuple[float, list[Floats]]:
     """Return the best resolution's normal score, and its bumps. `sums` has a column per value."""
-    best, bumps, places = 0.0, [], np.arange(len(values))
+    best = 0.0
+    bumps = []
+    places = np.arange(len(values))
     allowed = {min(k, len(values) - 1) for k in RESOLUTIONS if k * LEAST_ROWS <= sums[3].sum()}
     for k in (pieces + 1 for pieces in allowed if pieces >= FEWEST):
         nearest = np.rint(places * ((k - 1) / places[-1])).astype(int)
         each = chi_squared(np.array([np.bincount(nearest, own) for own in sums]), noise)
         if (score := (each.mean() ** (1 / 3) - 1 + 2 / (9 * k)) * np.sqrt(4.5 * k)) > best:
-            best, knots = score, np.interp(np.linspace(0, places[-1], k), places, values)
+            best = score
+            knots = np.interp(np.linspace(0, places[-1], k), places, values)
             bumps = [
                 np.array([knots[t : t + 3], [0, 1, 0]]) for t in np.flatnonzero(each[1:-1] > BUMP)
             ]
@@ -55,7 +59,8 @@ def best_bumps(values: Floats, sums: Floats, noise: float) -> tuple[float, list[
 def best_steps(values: Floats, sums: Floats, noise: float) -> list[Floats]:
     """Return the steps that binary segmentation finds."""
     passed = np.hstack([np.zeros((4, 1)), sums.cumsum(axis=1)])
-    cuts, places = np.array([0, len(values)]), np.arange(1, len(values))
+    cuts = np.array([0, len(values)])
+    places = np.arange(1, len(values))
     for _ in range(MOST_STEPS):
         after = np.searchsorted(cuts, places, "right")
         left = passed[:, places] - passed[:, cuts[after - 1]]
@@ -72,8 +77,11 @@ def best_steps(values: Floats, sums: Floats, noise: float) -> list[Floats]:
 # %% ../../nbs/refined/terms/04_search.ipynb #05df9f18
 def find_details(candidates: Candidates, now: Weighed, columns: Ints) -> Polylines:
     """Offer bumps and steps to those of some columns along which the residuals are not noise."""
-    residual, counts = now.residual - np.average(now.residual, weights=now.weight), now.rows.draws
-    scores, noise, found = now.weight * residual, score_variance(now.weight, residual, counts), {}
+    residual = now.residual - np.average(now.residual, weights=now.weight)
+    counts = now.rows.draws
+    scores = now.weight * residual
+    noise = score_variance(now.weight, residual, counts)
+    found = {}
     by_row = np.array([scores, now.weight, scores**2 / counts, counts])
     for j in columns if counts.sum() >= LEAST_ROWS * min(RESOLUTIONS) else []:
         right = (candidates.cells.proba[:, j] <= 0.5) & (now.rows.counts > 0)
@@ -107,13 +115,6 @@ class Plan:
     layout: Layout
     additive: bool = False
     pairs: bool = False
-    exposure: int | None = None  # the column whose logarithm is the rows' offset
-
-    def counted(self, rows: Rows, cells: Cells) -> Rows:
-        """Leave out the rows whose exposure is probably wrong."""
-        if self.exposure is None:
-            return rows
-        return replace(rows, counts=rows.counts * (cells.proba[:, self.exposure] <= 0.5))
 
     @property
     def generosity(self) -> float:
@@ -135,7 +136,8 @@ class Plan:
         """Return the terms to start from. Pooled levels have no effects yet."""
         if not self.additive:
             return Terms((Lines(self.columns),))
-        columns, ones = np.setdiff1d(self.columns, self.layout.coded), np.ones(len(sheet.rows))
+        columns = np.setdiff1d(self.columns, self.layout.coded)
+        ones = np.ones(len(sheet.rows))
         curves = learn_curves(model, sheet, cells, columns, ~np.isin(columns, self.numbers), n_jobs)
         long = np.intersect1d(self.layout.coded, self.columns).tolist()
         levels = [pool_levels(sheet.z[j], j, 0 * ones, ones) for j in long]
@@ -148,11 +150,11 @@ class Plan:
 
         `parted` says that the present terms separate the responses.
         """
-        old, residual, n = candidates.basis, now.residual, len(now.residual)
-        coef, parts = (
-            np.bincount(now.equation.active, now.equation.coef, len(old.kinds)),
-            [*old.parts],
-        )
+        old = candidates.basis
+        residual = now.residual
+        n = len(now.residual)
+        coef = np.bincount(now.equation.active, now.equation.coef, len(old.kinds))
+        parts = [*old.parts]
         for k, part in enumerate(old.parts):
             if isinstance(part, Pooled) and (j := int(part.column[0])) != NO_COLUMN:
                 residual = residual + coef[old.starts[k]] * part.left_out

@@ -6,148 +6,65 @@
 __all__ = ['RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival']
 
 # %% ../../nbs/refined/09_survival.ipynb #bfb9bd06
-import re
 import warnings
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 
-from grlit.arrays import Bools, Floats, TableLike
-from grlit.cells.sheet import HUGE
-from grlit.inputs.reading import read_new
+from grlit.arrays import Floats, TableLike
+from grlit.glossary import documented
+from grlit.inputs.reading import Reading
+from grlit.inputs.response import Response, read_times
 from grlit.inputs.rows import check_paired, weights_of
-from grlit.inputs.table import as_frame, as_table, listing
+from grlit.inputs.table import as_table, listing
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
-from grlit.refined.base import CellwiseModel
-from grlit.refined.cox import as_frailty, as_number, concordance, proportionality, time_and_event
+from grlit.refined.base import CellwiseModel, regression_of
+from grlit.refined.cox import as_frailty, concordance, proportionality
 from grlit.refined.design import add_up
+from grlit.refined.fitted import Shapes, Slopes, Summary
 from grlit.refined.fitting import Fit
 from grlit.refined.linear import LinearTerms, RefinedGRALassoClassifier, column_names
 from grlit.runtime.notices import user_level
-
-# %% ../../nbs/refined/09_survival.ipynb #b25b4324
-def read_times(y: TableLike) -> tuple[Floats, Bools, pd.DataFrame]:
-    """Return the times, the events, and y as a frame whose second column is the time."""
-    wanted = 'a frame with the columns "event" and "time", or a structured array of those two'
-    if y is None:
-        raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    if (frame := as_frame(y)) is None:
-        array = np.asarray(y)
-        frame = pd.DataFrame(array if array.ndim == 1 + (array.dtype.names is None) else None)
-    if frame.shape[1] != 2:
-        raise ValueError(f"y must be {wanted}, but has shape {np.shape(y)}.")
-    try:
-        values, names = as_table(frame, "y").values, [str(name).lower() for name in frame]
-    except ValueError as error:
-        raise ValueError(
-            'y must hold numbers. Give the event as a comparison, such as status == "dead", and '
-            "the time in one unit, such as (end - start).dt.days."
-        ) from error
-    if (gaps := np.isnan(values).any(axis=1)).any():
-        raise ValueError(
-            f"The time or the event is missing in {gaps.sum():,} of {len(values):,} rows: "
-            f"{listing(frame.index[gaps])}. Drop those rows."
-        )
-    signs: list[Any] = [
-        [name == "event" for name in names],
-        [name != "time" for name in names],
-        [dtype.kind == "b" for dtype in frame.dtypes],
-        np.isin(values, [0, 1]).all(axis=0).tolist(),
-        np.isin(values, [0, 1, 2]).all(axis=0).tolist(),
-    ]
-    if (k := next((own.index(True) for own in signs if sum(own) == 1), None)) is None:
-        raise ValueError(f"It is unclear which column of y is the event. Pass {wanted}.")
-    event, time = values[:, k], values[:, 1 - k]
-    if not np.isin(event, [0, 1]).all():
-        remedy = "Compare it with the value that means an event; other outcomes count as censored."
-        if np.isin(event, [1, 2]).all():
-            remedy = "For R's coding, in which 1 is censored and 2 an event, pass event == 2."
-        raise ValueError(
-            f"The event must be 0 or 1, but holds {listing(np.unique(event))}. {remedy}"
-        )
-    if (bad := (time < 0) | (time > HUGE)).any():
-        raise ValueError(
-            f"Times cannot be negative or infinite, but y holds {listing(np.unique(time[bad]))}. "
-            'If these mean "unknown", drop their rows.'
-        )
-    if as_frame(y) is not None and re.search("censor|alive", names[k]):
-        warnings.warn(
-            f"A 1 in {listing([frame.columns[k]])} is read as the event. If it means that there "
-            'was none, turn it round. Name the column "event" to say that it is right.',
-            stacklevel=user_level(),
-        )
-    return time + 0.0, event == 1, frame.iloc[:, [k, 1 - k]]
 
 # %% ../../nbs/refined/09_survival.ipynb #c0432583
 PLAINLY_NOT = 0.01  # the chance that proportional hazards get a warning, over all terms together
 
 
-class CellwiseSurvival(CellwiseModel):
+class CellwiseSurvival(CellwiseModel[Summary]):
     """Adds what a censored time needs."""
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
 
     @abstractmethod
-    def _tested(self, fit: Fit, names: pd.Index) -> tuple[list[Any], Floats]:
+    def _tested(self, fit: Fit, reading: Reading) -> tuple[list[Hashable], Floats]:
         """Return the labels of the summary's rows, and a column of values for each."""
 
-    def _read_response(self, y: TableLike) -> tuple[str, TableLike, dict[str, Any]]:
-        time, event, frame = read_times(y)
-        if not event.any():
+    def _read_response(self, y: TableLike) -> Response:
+        response = read_times(y)
+        if not np.any(response.event):
             raise ValueError(
                 "y holds no event: every time is censored, so there is nothing to fit."
             )
-        number, name = as_number(time, event), frame.columns[1]
-        attributes = {"_event": event, "_y_name": name if isinstance(name, str) else "time"}
-        return (
-            "cox",
-            pd.Series(number, y.index) if isinstance(y, pd.DataFrame) else number,
-            attributes,
-        )
+        return response
 
-    def _typed(self, y: Floats) -> Floats:
-        return time_and_event(y)[0]
-
-    def _retyped(self, y: Floats, typed: Floats) -> Floats:
-        if (typed < 0).any():
-            raise ValueError(
-                f"Times cannot be negative, but verdicts give {listing(typed[typed < 0])}."
-            )
-        return as_number(typed, time_and_event(y)[1])
-
-    def _events(self) -> Floats:
-        return 1.0 * self._event
-
-    def _fit_outcome(self, fit: Fit) -> None:
-        """Test the proportional hazards, and say what became of the times."""
-        if count := np.sum(self.row_proba_ > 0.5):
-            warnings.warn(
-                f"The time is written like a code for unknown in {count:,} of the rows, which were "
-                "left out: see outliers(response=True). If such a time is right, say so in "
-                "verdicts.",
-                stacklevel=user_level(),
-            )
-        names = pd.RangeIndex(self._layout.width) if self._columns is None else self._columns
-        labels, columns = self._tested(fit, names)
+    def _proportional(self, fit: Fit, reading: Reading) -> dict[Hashable, float]:
+        labels, columns = self._tested(fit, reading)
         found = proportionality(fit.now, columns) if labels else np.zeros(0)
-        self._proportional = dict(zip(labels, found.tolist(), strict=True))
-        if failed := [
-            name for name, p in self._proportional.items() if p < PLAINLY_NOT / len(found)
-        ]:
+        tests = dict(zip(labels, found.tolist(), strict=True))
+        if failed := [name for name, p in tests.items() if p < PLAINLY_NOT / len(found)]:
             warnings.warn(
                 f"The hazards are not proportional in {listing(failed)}: see proportional_p in "
                 "summary(). Such a hazard ratio is an average over the follow-up. For the early "
                 "effect alone, censor all times at an earlier horizon.",
                 stacklevel=user_level(),
             )
-
-    def _with_checks(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(proportional_p=[self._proportional.get(k, np.nan) for k in table.index])
+        return tests
 
     def predict(self, X: TableLike, *, clean: bool | None = None) -> Floats:
         """Return the log of each row's hazard over an average training row's: higher is sooner.
@@ -155,7 +72,7 @@ class CellwiseSurvival(CellwiseModel):
         Missing cells are filled in, and with `clean`, doubtful ones are repaired first. By default
         that is the estimator's own `clean`.
         """
-        return self._linear(self._read_rows(X), clean)
+        return self._linear(regression_of(self).read_rows(X), clean)
 
     def predict_survival(
         self, X: TableLike, times: TableLike, *, clean: bool | None = None
@@ -170,77 +87,84 @@ class CellwiseSurvival(CellwiseModel):
             In the unit of the training times. Beyond the last of those nothing is known, so the
             result is NaN there, with a warning.
         clean : bool, optional
-            As for `predict`.
+            Whether to repair the listed cells first. By default, the estimator's own `clean`.
 
         Returns
         -------
         DataFrame
             One row for each of X, with its label, and one column for each time.
         """
-        design = self._design(table := self._read_rows(X), clean)
+        fitted = regression_of(self)
+        table = fitted.read_rows(X)
+        design = fitted.design(table, self._cleans(clean))
         at = as_table(np.atleast_1d(times), "times", allow_vector=True).values.ravel()
         if not (at >= 0).all():
             raise ValueError(f"times must be 0 or more, but holds {listing(at[~(at >= 0)])}.")
-        seen, hazard = self._predictor.baseline
-        hazard = np.append(0, hazard)[np.searchsorted(seen, at, "right")]
+        seen = np.asarray(fitted.predictor.baseline)[0]
+        hazard = fitted.predictor.hazard(at)
         if (beyond := at > seen[-1]).any():
             warnings.warn(
                 f"No training row was followed beyond {seen[-1]:g}, so the survival at "
                 f"{listing(at[beyond])} is unknown, and is given as NaN.",
                 stacklevel=user_level(),
             )
-        shift, theta = as_frailty(design.repairs(self._predictor.coef)[:, None] + 1e-9)
-        fitted = self._linear(table, clean, design)[:, None] + shift
-        expected = np.exp(fitted.clip(max=300)) * np.where(beyond, np.nan, hazard)
-        columns = pd.Index(np.ravel(times), name=self._y_name)
+        shift, theta = as_frailty(design.repairs(fitted.predictor.coef)[:, None] + 1e-9)
+        risk = self._linear(table, clean, design)[:, None] + shift
+        expected = np.exp(risk.clip(max=300)) * np.where(beyond, np.nan, hazard)
+        columns = pd.Index(np.ravel(times), name=fitted.response.name)
         return pd.DataFrame(np.exp(-np.log1p(theta * expected) / theta), table.index, columns)
 
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """Return Harrell's concordance: the share of comparable pairs that are put in order."""
-        time, event, _ = read_times(y)
-        check_paired(table := read_new(self, X), y, len(time), "y")
-        return concordance(time, event, self.predict(X), weights_of(table, sample_weight))
+        times = read_times(y)
+        check_paired(table := regression_of(self).reading.read(X), y, len(times.value), "y")
+        return concordance(
+            times.value, np.asarray(times.event), self.predict(X), weights_of(table, sample_weight)
+        )
 
 # %% ../../nbs/refined/09_survival.ipynb #ab4eb839
-class RefinedGRALassoSurvival(CellwiseSurvival, LinearTerms):
+@documented
+class RefinedGRALassoSurvival(CellwiseSurvival[Slopes], LinearTerms):
     """Select columns and estimate their hazard ratios, in a table with wrong cells.
 
     This is `RefinedGRALasso` for a time to an event that may be censored: Cox's proportional
-    hazards model, with Breslow's rule for ties. y is a frame with the columns "event" and "time",
-    or a structured array as in scikit-survival. `summary` gives ``hazard_ratio`` with its interval,
-    and last ``proportional_p``, which is small if a term's effect changes with time.
+    hazards model, with Breslow's rule for ties. The fit is the log of the relative hazard. y is a
+    frame with the columns "event" and "time", or a structured array as in scikit-survival.
+    `summary` gives ``hazard_ratio`` with its interval, and last ``proportional_p``, which is small
+    if a term's effect changes with time.
 
     Late entry, competing risks and columns that change over time are not covered.
 
     Parameters
     ----------
-    penalty_factor, random_state, n_jobs, fdr, clean : optional
-        As for `RefinedGRALasso`.
-    treatment, weight_type : optional
-        Likewise.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted.
-    verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
-        out of the fit.
-    subject, order : column, or name of an index level, optional
-        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
-        ``groups`` unless `fit` is given others.
+    $penalty_factor
+    $random_state
+    $n_jobs
+    $fdr
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
+    $clean
+    $treatment
+    $weight_type
 
     Attributes
     ----------
-    coef_, terms_
-        As for `RefinedGRALasso`, as logarithms of hazard ratios.
+    $coef_
+    $terms_
     intercept_ : float
         What makes the prediction of an average training row 0.
-    support_, selected_, inclusion_proba_, cell_proba_, cell_residuals_, n_iter_, adjusted_for_
-        As for `RefinedGRALasso`.
-    row_proba_ : ndarray or Series of shape (n,)
-        1 if a row was left out since its time is a code for "unknown"; else 0.
+    $support_
+    $selected_
+    $inclusion_proba_
+    $cell_proba_
+    $cell_residuals_
+    $row_proba_
+    $n_iter_
+    $adjusted_for_
 
     See Also
     --------
@@ -262,41 +186,50 @@ class RefinedGRALassoSurvival(CellwiseSurvival, LinearTerms):
 
     __init__ = RefinedGRALassoClassifier.__init__
 
-    def _tested(self, fit: Fit, names: pd.Index) -> tuple[list[Any], Floats]:
-        labels, now = column_names(self._layout, names), fit.now
+    def _tested(self, fit: Fit, reading: Reading) -> tuple[list[Hashable], Floats]:
+        labels = column_names(reading.layout, reading.names)
+        now = fit.now
         return [labels[k] for k in fit.candidates.basis.columns[now.equation.active]], now.expected
 
 # %% ../../nbs/refined/09_survival.ipynb #96bab577
-class AdditiveGRALassoSurvival(CellwiseSurvival, AdditiveTerms):
+@documented
+class AdditiveGRALassoSurvival(CellwiseSurvival[Shapes], AdditiveTerms):
     """Fit a readable curve to the log hazard for each column that matters, despite wrong cells.
 
-    This is `AdditiveGRALasso` for a time to an event that may be censored. y is as for
-    `RefinedGRALassoSurvival`, and so is the last column of `summary`, which tests each column's
-    whole effect.
+    This is `AdditiveGRALasso` for a time to an event that may be censored. y is a frame with the
+    columns "event" and "time", or a structured array as in scikit-survival. The last column of
+    `summary`, ``proportional_p``, is small if a column's whole effect changes with time.
+
+    Late entry, competing risks and columns that change over time are not covered.
 
     Parameters
     ----------
-    fdr, random_state, n_jobs, interactions, clean : optional
-        As for `AdditiveGRALasso`.
-    penalty_factor, weight_type : optional
-        Likewise.
-    missing_values : list or {column: list}, optional
-        Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    bounds : {column: (lower, upper)}, optional
-        As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong.
-    trusted : list of columns, optional
-        As in ``["income"]``. These columns are never doubted.
-    verdicts : DataFrame, optional
-        What `read_review` returns, as for `CellCleaner`. A response that is "wrong" leaves its row
-        out of the fit.
-    subject, order : column, or name of an index level, optional
-        Whose row it is and when, as for `CellCleaner`. The subject is no predictor, and serves as
-        ``groups`` unless `fit` is given others.
+    $fdr
+    $random_state
+    $n_jobs
+    $missing_values
+    $bounds
+    $trusted
+    $verdicts
+    $subject
+    $order
+    $interactions
+    $clean
+    $penalty_factor
+    $weight_type
 
     Attributes
     ----------
-    intercept_, support_, selected_, inclusion_proba_, interactions_, cell_proba_, cell_residuals_
-        As for `AdditiveGRALasso`.
+    intercept_ : float
+        The mean fit of the training rows, to which `effects` add.
+    $support_
+    $selected_
+    $inclusion_proba_
+    $interactions_
+    $cell_proba_
+    $cell_residuals_
+    $row_proba_
+    $n_iter_
 
     See Also
     --------
@@ -317,10 +250,13 @@ class AdditiveGRALassoSurvival(CellwiseSurvival, AdditiveTerms):
 
     __init__ = AdditiveGRALassoClassifier.__init__
 
-    def _tested(self, fit: Fit, names: pd.Index) -> tuple[list[Any], Floats]:
-        now, width = fit.now, len(names) + 1  # the last is for what belongs to no column
+    def _tested(self, fit: Fit, reading: Reading) -> tuple[list[Hashable], Floats]:
+        names = reading.names
+        now = fit.now
+        width = len(names) + 1  # the last is for what belongs to no column
         first, second = fit.sources[fit.places].T % width
         parts = now.expected * now.equation.coef
         chosen, place = np.unique(np.append(first, second), return_inverse=True)
-        effects, named = add_up(np.tile(parts, 2), place, len(chosen)), chosen < len(names)
+        effects = add_up(np.tile(parts, 2), place, len(chosen))
+        named = chosen < len(names)
         return names[chosen[named]].tolist(), effects[:, named]

@@ -15,6 +15,7 @@ import pandas as pd
 
 from grlit.arrays import HANDFUL, Bools, Floats
 from grlit.cells.sheet import HUGE
+from grlit.inputs.response import Response
 from grlit.inputs.rows import Rows
 from grlit.inputs.table import listing
 from grlit.refined.family import Family, YesOrNo
@@ -35,21 +36,22 @@ def as_response(rows: Rows, values: Floats, among: Bools) -> tuple[Rows, Family]
     order = np.argsort(-counts, kind="stable")
     family: Family = Normal()
     if counts[order[:2]].sum() >= TWO_VALUED * counts.sum():
-        values, family = 1.0 * (values != distinct[order[0]]), YesOrNo()
+        values = 1.0 * (values != distinct[order[0]])
+        family = YesOrNo()
     y = np.where(usable, values, np.median(values[usable]))
     none = np.zeros(len(y))
-    return replace(
-        rows, typed=y, y=y, counts=rows.counts * usable, offset=none, trusted=none > 0
-    ), family
+    rows = replace(rows, response=Response(rows.spread(y)), y=y, offset=none, trusted=none > 0)
+    return replace(rows, counts=rows.counts * usable), family
 
 # %% ../../nbs/refined/08_treatment.ipynb #5deb28d2
 def with_confounders(
     plan: Plan, j: int, X: Floats, rows: Rows, regress: Callable[..., Fit], names: pd.Index
 ) -> Plan:
     """Keep the columns that predict the treatment j, and warn if they predict it too well."""
-    source, factors = plan.layout.source, plan.factors.copy()
+    source = plan.layout.source
+    factors = plan.factors.copy()
     own = np.flatnonzero(source == j)
-    others = replace(plan, factors=np.where(source == j, np.inf, factors), exposure=None)
+    others = replace(plan, factors=np.where(source == j, np.inf, factors))
     for k in own[factors[own] == 0]:
         values = X[rows.index, k]
         among = (len(own) == 1) | (X[rows.index, own[0]] == 1) | (values == 1)  # or the reference
@@ -59,7 +61,8 @@ def with_confounders(
         fit = regress(asked, family, others)
         factors[fit.support[source] & (others.factors < np.inf)] = 0
         now = fit.now
-        y, weight = now.rows.y, now.rows.counts * (1 - now.wrong)
+        y = now.rows.y
+        weight = now.rows.counts * (1 - now.wrong)
         total = weight @ (y - np.average(y, weights=weight)) ** 2
         if (
             share := 1 - weight @ (y - family.mean(now.fitted)) ** 2 / (total + 1e-300)

@@ -9,6 +9,7 @@ from sklearn.model_selection import cross_val_score
 
 from estimators import each, takes_text
 from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso, RefinedGRALassoSurvival
+from grlit.refined.base import regression_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Replacing wrong", "error:.*match no cell")
 
@@ -109,7 +110,10 @@ def test_verdicts_on_times(ward):
     model = RefinedGRALassoSurvival(verdicts=as_verdicts(*lines)).fit(X, y)
     y.loc[8, "time"] = 12
     same = RefinedGRALassoSurvival(verdicts=as_verdicts(lines[2])).fit(X.drop(7), y.drop(7))
-    assert model.outliers(response=True).empty and model._predictor.baseline[0][-1] == 9999
+    assert (
+        model.outliers(response=True).empty
+        and regression_of(model).predictor.baseline[0][-1] == 9999
+    )
     np.testing.assert_allclose(model.coef_, same.coef_, atol=2e-3)
 
 

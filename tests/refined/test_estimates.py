@@ -22,7 +22,6 @@ from grlit import (
 )
 from grlit.datasets import contaminate
 from grlit.plots import plot_prediction, plot_selection
-from grlit.refined.describing import warn_of_failure
 from grlit.refined.sampler import PRECISION, make_prior, sample
 
 LAWS = {
@@ -421,15 +420,6 @@ def test_a_long_table_gets_no_false_pair():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((100_000, 10))
     assert AdditiveGRALasso(fdr=0.1).fit(X, rng.normal(X[:, 0] * X[:, 1])).selected_ == [0, 1]
-
-
-def test_a_fit_with_pairs_that_is_worse_than_a_constant_says_so():
-    X, _, y, _ = confounded(0)
-    with warnings.catch_warnings(action="error"):
-        model = AdditiveGRALasso().fit(X, y := y + X.a * X.b)
-    model.scale_ = 3 * y.std()
-    with pytest.warns(UserWarning, match="has failed.*interactions=False"):
-        warn_of_failure(model)
 
 
 def test_each_level_can_have_a_curve_of_its_own():
