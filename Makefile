@@ -11,14 +11,17 @@ AT_FLOORS := tests/test_examples.py tests/cells/test_review.py tests/studies/tes
 	tests/method/test_constraints.py tests/test_breast_cancer.py \
 	-k 'not load_breast_cancer and not survset and not cvxpy_explains'
 
-.PHONY: demo test check docs floors lab export studies bench
+.PHONY: demo test coverage check docs floors lab export studies bench
 .PRECIOUS: .venv/has-%
 
 demo: .venv/has-grlit
 	@$(BIN)/python -m grlit.demo
 
 test: .venv/has-dev .venv/has-dask .venv/has-studies
-	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not install'
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not install and not full'
+
+coverage: .venv/has-dev .venv/has-studies
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 -m full
 
 check: .venv/has-dev
 	$(BIN)/ruff check .

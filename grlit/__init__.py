@@ -31,7 +31,7 @@ publish("grlit", RefinedGRALassoClassifier, AdditiveGRALassoClassifier)
 publish("grlit", RefinedGRALassoSurvival, AdditiveGRALassoSurvival)
 open_older_pickles()
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 _all_ = [
     GRALasso,
     RefinedGRALasso,

@@ -63,3 +63,12 @@ def slopes(model, X):
         x, effect = (a[~np.isnan(cells[:, j]), j] for a in (cells, effects))
         found[j] = np.cov(x - x[0], effect)[0, 1] / np.var(x - x[0], ddof=1)
     return found
+
+
+def monte_carlo(names, quick, full):
+    """Run a check on a few tables in `make test`, and at full size in `make coverage`."""
+    cases = [
+        pytest.param(*quick, id="quick"),
+        pytest.param(*full, id="full", marks=pytest.mark.full),
+    ]
+    return pytest.mark.parametrize(names, cases)

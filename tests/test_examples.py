@@ -1,6 +1,7 @@
 """Every public object has an example that runs, and points to its relatives."""
 
 import doctest
+import inspect
 import pkgutil
 import re
 import runpy
@@ -39,3 +40,11 @@ def test_see_also_names_things_that_exist(name):
     for target in re.findall(r"[\w.]+", " ".join(lines)):
         first, dot, rest = target.partition(".")
         assert callable(pkgutil.resolve_name(by_short_name.get(first, first) + dot + rest))
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if hasattr(PUBLIC[name], "outliers")])
+def test_an_estimator_describes_each_option_in_full(name):
+    assert not re.search(r"^\s*\$\w|As for |Likewise", PUBLIC[name].__doc__, re.MULTILINE)
+    if options := inspect.signature(PUBLIC[name]).parameters:
+        lines = re.findall(r"^\w[\w, ]*", section(name, "Parameters"), re.MULTILINE)
+        assert set(re.findall(r"\w+", " ".join(lines))) == set(options)

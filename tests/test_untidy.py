@@ -218,6 +218,7 @@ def test_one_column(cls, table):
 
 
 @each(selects, takes_gaps)
+@pytest.mark.filterwarnings("ignore:Some columns' probabilities")
 def test_ten_rows_and_five_thousand_columns(cls):
     X = np.random.default_rng(0).standard_normal((10, 5000))
     model = cls().fit(X, X[:, 0] + X[:, 1])

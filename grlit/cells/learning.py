@@ -411,11 +411,11 @@ class Learner:
             else:
                 self.model = replace(self.model, usual=shares, steps=self.steps)
             del counts
-            last = self.rate
+            last = float(self.rate)
             self.rate = shares[self.varied].mean()
             moving = abs(self.rate - last) > STEADY * (self.rate + FIRST_RATES[0])
             if moving and self.steps_left == 1:
-                self._repeat_step(float(last))
+                self._repeat_step(last)
 
     def _repeat_step(self, last: float) -> None:
         """Allow one more step, or at the limit say that the rate of wrong cells still moves."""

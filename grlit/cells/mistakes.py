@@ -139,7 +139,7 @@ KINDS: dict[str, Kind] = {
     SWAPPED: Kind(0.1, SWAPPED),
     "sign": Kind(0.5, "sign flipped", factor=-1),
     **dict(slip(factor, weight) for factor, weight in DECIMALS.items()),
-    **dict(slip(f, 0.02, hint) for factor, hint in UNITS.items() for f in (factor, 1 / factor)),
+    **dict(slip(f, 0.005, hint) for factor, hint in UNITS.items() for f in (factor, 1 / factor)),
 }
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1fd2aede

@@ -271,7 +271,7 @@ def plot_effects(
     >>> from grlit.datasets import load_boston
     >>> from grlit.plots import plot_effects
     >>> model = AdditiveGRALasso().fit(*load_boston(raw=True))
-    >>> [ax.get_xlabel() for ax in plot_effects(fitted, columns=["lstat", "rm"])]
+    >>> [ax.get_xlabel() for ax in plot_effects(model, columns=["lstat", "rm"])]
     ['lstat', 'rm']
     """
     if not isinstance(model, AdditiveTerms):

@@ -18,7 +18,7 @@ from grlit.inputs.options import check_number
 from grlit.inputs.table import as_table, listing
 from grlit.method.estimator import GRALasso
 from grlit.plots.style import BLACK, BLUE, GREY, LITERAL, PALETTE, axes_or_new, literal_legend
-from grlit.refined.base import CellwiseModel
+from grlit.refined.base import CellwiseModel, regression_of
 from grlit.refined.selection import CUT
 
 # %% ../../nbs/support/plots/02_tuning.ipynb #42acde13
@@ -171,8 +171,9 @@ def plot_selection(
     check_number("threshold", threshold, 0, 1)
     label, kept = "selection frequency", np.zeros(np.shape(frequency), bool)
     if isinstance(frequency, CellwiseModel):
-        check_is_fitted(frequency)
-        kept, frequency = frequency._kept, pd.Series(frequency.inclusion_proba_, frequency._columns)
+        fitted = regression_of(frequency)
+        kept = fitted.kept
+        frequency = pd.Series(fitted.inclusion, fitted.reading.columns)
         label = "probability that the column matters"
     if np.ndim(frequency) != 1:
         raise ValueError("frequency must be one share for each column: see selection_frequency.")

@@ -37,7 +37,7 @@ def link_of(link: str, response: Response) -> str:
         return "cox"
     if response.classes is not None:
         return "logit"
-    if response.exposure is not None and link != "log":
+    if response.exposure is not None and not FAMILIES[link].exponential:
         raise ValueError(f'exposure is for counts of events, and needs link="log", not {link!r}.')
     return link if response.exposure is None else "rate"
 

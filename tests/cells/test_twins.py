@@ -11,6 +11,7 @@ from grlit.cells.links import link_columns, unit_length
 from grlit.cells.marginals import plain_score, to_score, to_value
 from grlit.cells.messages import weigh_row, weigh_rows
 from grlit.cells.mistakes import KINDS, slip
+from grlit.cells.report import cells_of
 from grlit.datasets import contaminate, load_boston
 
 
@@ -20,7 +21,7 @@ def boston():
     clean = np.column_stack([clean, clean[:, 5] * clean[:, 10]])  # a product, for the logs
     X = contaminate(clean, 0.1, kinds=["decimal", "code", "shift"], random_state=0)
     X[::7, 4] = np.nan
-    model = CellCleaner().fit(X)._cells
+    model = cells_of(CellCleaner().fit(X)).model
     return model, model.sheet(X), np.flatnonzero((X != clean).sum(axis=1) >= 3)
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.exceptions import NotFittedError
 
+from estimators import monte_carlo
 from grlit import GRALasso, qn, robust_corr
 from grlit.datasets import make_regression
 from grlit.method.variance import integrated_variance
@@ -59,18 +60,22 @@ def test_columns_that_the_fit_skips_do_not_shift_the_others(table):
     [((3, 1.5, 0.2), 0.5), ((60, 1, 0), 0.5), ((3, -3, 1), 0.95)],
     ids=["strong and weak", "one column nearly determines y", "opposite signs"],
 )
-def test_intervals_cover(coef, rho):
-    rng, runs, hits = np.random.default_rng(11), 1500, np.zeros(3)
+@monte_carlo("runs, within", (200, 0.05), (1500, 0.025))
+def test_intervals_cover(coef, rho, runs, within):
+    rng, hits = np.random.default_rng(11), np.zeros(3)
     for _ in range(runs):
         X, y, beta = make_regression(400, 3, coef=coef, rho=rho, random_state=rng)
         lower, upper = unpenalised().fit(X, y).summary().to_numpy()[:, -2:].T
         hits += (lower <= beta) & (beta <= upper)
-    np.testing.assert_allclose(hits / runs, 0.95, atol=0.025)
+    np.testing.assert_allclose(hits / runs, 0.95, atol=within)
 
 
 @pytest.mark.parametrize("missing", [0, 0.25])
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_standard_errors_match_the_spread_of_the_estimates(options, missing, monkeypatch):
+@monte_carlo("runs, within", (50, 0.35), (200, 0.2))
+def test_standard_errors_match_the_spread_of_the_estimates(
+    options, missing, monkeypatch, runs, within
+):
     rng, coef = np.random.default_rng(12), np.array([2, 1, 0.3])
 
     def summary(n):
@@ -79,9 +84,9 @@ def test_standard_errors_match_the_spread_of_the_estimates(options, missing, mon
 
     predicted = summary(30_000).std_error * np.sqrt(30_000 / 1000)
     monkeypatch.setattr("grlit.method.summary._standard_errors", lambda *_: 1.0)  # for speed
-    estimates = np.array([summary(1000).estimate for _ in range(200)])
-    np.testing.assert_allclose(estimates.std(axis=0), predicted, rtol=0.2)
-    assert (np.abs(estimates.mean(axis=0) - coef) < 0.4 * predicted).all()
+    estimates = np.array([summary(1000).estimate for _ in range(runs)])
+    np.testing.assert_allclose(estimates.std(axis=0), predicted, rtol=within)
+    assert (np.abs(estimates.mean(axis=0) - coef) < 2 * within * predicted).all()
 
 
 @pytest.mark.parametrize(

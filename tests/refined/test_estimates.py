@@ -1,7 +1,6 @@
 """Estimates that can be published: against statsmodels, with rates, weights and treatments."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.model_selection import cross_val_score
 
+from estimators import monte_carlo
 from grlit import (
     AdditiveGRALasso,
     AdditiveGRALassoClassifier,
@@ -300,16 +300,17 @@ def test_a_treatment_comes_first_and_is_adjusted_for_what_predicts_it(form):
     assert min(abs(at_its_level.lower), abs(at_its_level.upper)) < 1e-6
 
 
-def test_a_treatments_interval_covers_despite_wrong_confounders():
+@monte_carlo("runs, least", (10, 8), (40, 35))
+def test_a_treatments_interval_covers_despite_wrong_confounders(runs, least):
     covered = 0
-    for seed in range(40):
+    for seed in range(runs):
         X, push, y, rng = confounded(seed)
         typed = contaminate(X, 0.05, 6, random_state=seed).assign(
             t=push + rng.logistic(size=300) > 0
         )
         row = RefinedGRALasso(treatment="t").fit(typed, y).summary().iloc[0]
         covered += row.lower < 0 < row.upper
-    assert covered >= 35
+    assert covered >= least
 
 
 def test_a_treatment_may_have_gaps_and_a_dropped_column_stays_out():
@@ -344,9 +345,10 @@ def test_groups_that_hardly_overlap_get_a_warning():
 # Strong effects
 
 
-def test_a_steep_slope_is_covered():
+@monte_carlo("runs, least", (15, 12), (60, 53))
+def test_a_steep_slope_is_covered(runs, least):
     covered = 0
-    for seed in range(60):
+    for seed in range(runs):
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((150, 3))
         row = (
@@ -356,7 +358,7 @@ def test_a_steep_slope_is_covered():
             .loc[0]
         )
         covered += row.lower < 6 < row.upper
-    assert covered >= 53
+    assert covered >= least
 
 
 def test_a_sign_that_always_means_yes_has_a_wide_interval():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from estimators import monte_carlo
 from grlit import AdditiveGRALasso, RefinedGRALasso
 from grlit.datasets import contaminate, make_regression
 from grlit.plots import plot_selection
@@ -67,9 +68,12 @@ def test_few_false_columns(draw, tables):
 
 
 @pytest.mark.parametrize("draw", [clustered, uneven])
-def test_intervals_cover(draw):
-    tables = pd.concat(RefinedGRALasso().fit(*draw(seed)).summary().loc[[0]] for seed in range(80))
-    assert np.mean((tables.lower < 2) & (tables.upper > 2)) >= 0.9
+@monte_carlo("runs, least", (20, 0.85), (80, 0.9))
+def test_intervals_cover(draw, runs, least):
+    tables = pd.concat(
+        RefinedGRALasso().fit(*draw(seed)).summary().loc[[0]] for seed in range(runs)
+    )
+    assert np.mean((tables.lower < 2) & (tables.upper > 2)) >= least
     assert tables.std_error.mean() < 1.3 * tables.estimate.std()
 
 
@@ -79,16 +83,18 @@ def paper(seed, **design):
     return contaminate(X, 0.05, 6, relative=False, random_state=rng), y, beta
 
 
-def test_nearly_collinear_columns():
+@monte_carlo("runs, least", (20, 0.6), (100, 0.7))
+def test_nearly_collinear_columns(runs, least):
     f1, covered = [], []
-    for seed in range(100):
+    for seed in range(runs):
         model = RefinedGRALasso().fit(*paper(seed, rho=0.9)[:2])
         table = model.summary().reindex(range(5))
         f1.append(2 * model.support_[:5].sum() / (model.support_.sum() + 5))
         covered += list((table.lower < 1) & (table.upper > 1))
-    assert np.mean(f1) > 0.85 and np.mean(covered) > 0.7
+    assert np.mean(f1) > 0.85 and np.mean(covered) > least
 
 
+@pytest.mark.filterwarnings("ignore:Some columns' probabilities")
 def test_many_weak_effects():
     errors, lags = [], np.abs(np.subtract.outer(range(200), range(200)))
     for seed in range(12):

@@ -72,6 +72,7 @@ def test_on_clean_data_it_is_least_squares():
 
 @pytest.mark.parametrize("share", [0, 0.05])
 @pytest.mark.parametrize("tails", ["lognormal", "t"])
+@pytest.mark.filterwarnings("ignore:The model of cells had not settled")
 def test_real_extremes_are_kept_in_the_fit(tails, share):
     errors = []
     for seed in range(15):

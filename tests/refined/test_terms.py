@@ -10,6 +10,7 @@ from sklearn.linear_model import LassoCV
 from sklearn.metrics import log_loss
 
 from grlit import AdditiveGRALasso, AdditiveGRALassoClassifier, CellCleaner, RefinedGRALasso
+from grlit.cells.report import cells_of
 from grlit.datasets import contaminate, load_boston, make_regression
 from grlit.plots import plot_effects, plot_prediction
 from grlit.refined.describing import name_curve
@@ -176,7 +177,7 @@ def test_left_out_fits_are_those_of_refitting(monkeypatch):
     X, weight, codes = rng.standard_normal((30, 40)), rng.uniform(0.5, 2, 30), np.arange(30) % 7
     y = X[:, 0] + rng.standard_normal(30)
     y -= np.average(y, weights=weight)
-    model = CellCleaner().fit(X)._cells
+    model = cells_of(CellCleaner().fit(X)).model
     sheet, every = model.sheet(X), np.arange(40)
     candidates = Candidates(model, Terms((Lines(every),)), sheet, model.judge(sheet, every), None)
     lines = candidates.filled.T - np.average(candidates.filled.T, axis=0, weights=weight)
