@@ -100,6 +100,10 @@ cell_proba_ : ndarray or DataFrame of shape (n, p)
 cell_residuals_ : ndarray or DataFrame of shape (n, p)
     Each number less what the rest of its row predicts, in standard deviations of that
     prediction's error; NaN for a missing one.
+computed_ : DataFrame
+    The columns that were taken as computed from others, and so as no witnesses for those: their
+    ``sources``, their ``formula``, and the share of the rows in which it ``holds``. A computed
+    cell is repaired and filled along with its sources.
 row_proba_ : ndarray or Series of shape (n,)
     1 if a row's response is more probably wrong than right, and was set aside; else 0. NaN for
     a wholly empty row, and for one whose response a verdict calls wrong. A survival time is set
@@ -118,7 +122,8 @@ listed_columns :
     - ``suspects`` names the other columns of the row whose cell could be the wrong one
       instead, as among a total and its parts. If none of them is probably wrong by itself,
       the likeliest is listed for all, with their total probability and the reason
-      "disagrees with its suspects".
+      "disagrees with its suspects". It also names the cells that were computed from this one,
+      which change with it and get no line of their own.
     - Text in a column of numbers is listed as "not a number", with that text as its value.
       A misspelt level has text as its value and as ``expected``.
 """

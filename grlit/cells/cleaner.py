@@ -27,6 +27,7 @@ from grlit.cells.report import (
     warn_of_totals,
     with_labels,
 )
+from grlit.cells.together import with_formulas
 from grlit.glossary import documented
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
 from grlit.inputs.options import Bounds, Column, Columns, MissingValues, check_jobs
@@ -91,6 +92,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     ----------
     $cell_proba_
     $cell_residuals_
+    $computed_
     $n_iter_
 
     See Also
@@ -154,9 +156,11 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
         usable_columns(Table(values[:, : len(numeric)], table.names[numeric]), outcome)
         known = read_knowledge(self.bounds, self.trusted, table, layout)
         with own_threads(self.n_jobs):
+            known, table = with_formulas(known, layout, table, filled, known.helpers)
+            values = layout.expand(table.values) if known.formulas else values
             model, cells = learn_cells(values, known, self.n_jobs)
         model = for_new_rows(model, values, filled, len(numeric))
-        report = make_report(model, table, numeric, cells, n_jobs=self.n_jobs)
+        report = make_report(model, table, layout, cells, n_jobs=self.n_jobs)
         self._fitted = keep_cells(reading, model, table, report)
         by_accident = {j for _, j in table.texts} - set(numeric[list(model.levels)])
         is_text = [dtype.kind in "OU" for dtype in table.frame.dtypes]
@@ -205,14 +209,14 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
         reasons other than codes and gaps.
         """
         fitted = cells_of(self)
-        table = fitted.reading.read(X)
+        table = fitted.read(X)
         numeric = fitted.layout.numeric
         columns = np.arange(len(numeric))
         names = table.names[numeric]
         values, cells = fitted.judge(table, columns)
         remedy = "fit again on rows like these"
         drifted = warn_of_drift(fitted.model, values, columns, cells, names, remedy)
-        report = make_report(fitted.model, table, numeric, cells)
+        report = make_report(fitted.model, table, fitted.layout, cells)
         warn_of_totals(fitted.model.kinds, report.take(numeric[~drifted]), names[~drifted])
         return self._replaced(as_one_row(X, fitted.reading.columns), report)
 
@@ -227,7 +231,12 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
         """Return X in its own form, with its verdicts entered and its wrong numbers replaced."""
         layout = self._fitted.layout
         wrong = (report.proba > 0.5) & np.isin(np.arange(layout.width), layout.numeric)
+        if (order := report.notes.order) is not None:  # a made-up time would move the row
+            wrong[:, order] &= ~np.isnan(report.values[:, order])
         numbers = np.where(wrong, report.suggestion, report.values)
+        for formula in self._fitted.model.formulas:
+            if (j := layout.source[formula.column]) in report.notes.typed:
+                wrong[:, j] |= report.values[:, j] != report.notes.typed[j]
         settled = report.notes.settled
         if as_frame(X) is None and len(layout.numeric) == layout.width:
             return numbers

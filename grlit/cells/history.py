@@ -57,6 +57,8 @@ class History:
     def __init__(self, sheet: Sheet, places: Ints, j: int, laws: Laws) -> None:
         self.places = places[~np.isnan(sheet.z[j, places])]
         self.subject, self.time = sheet.facts.visits[sheet.rows[self.places]].T
+        lacking = sheet.facts.visits[sheet.rows[places[np.isnan(sheet.z[j, places])]], 0]
+        self.subjects_with_gaps = int(np.isin(np.unique(lacking), self.subject).sum())
         z = sheet.z[j, self.places]
         levels = np.sum(~np.isnan(laws.levels[j]))
         f, self.u = (a[0].astype(float) for a in right_density(z[None], laws, np.array([[j]])))
@@ -108,11 +110,12 @@ def _visited(sheet: Sheet) -> tuple[Ints, Ints]:
 
 
 def learn_chain(cells: History, trust: Singles) -> Motion | None:
-    """Fit a column's chain, if it has a handful of steps."""
+    """Fit a column's chain, if it has a handful of steps or is noted once for each subject."""
     weight = trust[1:] * trust[:-1] * (np.diff(cells.subject) == 0)
     elapsed = np.diff(cells.time)
     if np.sum(good := (weight > 0.5) & (elapsed > 0)) < HANDFUL:
-        return None
+        is_noted_once = cells.subjects_with_gaps >= max(HANDFUL, len(cells.u) / 2)
+        return Motion(np.inf, 0.0, weights=np.eye(len(STEP_SIZES))[0]) if is_noted_once else None
     gap, drift = np.median([elapsed[good], np.diff(cells.u)[good] / elapsed[good]], axis=1)
     chain = Motion(float(gap), float(drift))
     chain = replace(chain, typical=float(np.median(cells.steps(chain)[good])))

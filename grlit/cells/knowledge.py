@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from grlit.arrays import Bools, Floats
+from grlit.cells.formulas import Formula
 from grlit.cells.sheet import NO_FACTS, Facts
 from grlit.inputs.layout import BOUND, Layout
 from grlit.inputs.options import Bounds, Column, Columns, as_list, position
@@ -31,6 +32,7 @@ class Knowledge:
     helpers: Bools  # the columns that may help to predict others
     followed: Any = ()  # the columns that a subject's other rows help to judge
     facts: Facts = NO_FACTS
+    formulas: tuple[Formula, ...] = ()  # of the computed columns, each after those of its sources
 
 
 def no_knowledge(p: int) -> Knowledge:

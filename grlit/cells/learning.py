@@ -16,6 +16,7 @@ from scipy.special import bdtrc, ndtri
 from sklearn.exceptions import ConvergenceWarning
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Places, Singles, blocks
+from grlit.cells.formulas import logarithms, quantiles
 from grlit.cells.history import learn_chains, runs_of
 from grlit.cells.knowledge import Knowledge, no_knowledge
 from grlit.cells.links import least_gain, link_columns, shortlists, unit_length
@@ -52,6 +53,7 @@ from grlit.cells.sheet import (
     standardise,
     survey,
 )
+from grlit.cells.together import fit_sizes, following, row_slips
 from grlit.inputs.rows import Rows, plain_rows
 from grlit.runtime.notices import report, user_level
 from grlit.runtime.threads import TASK_CELLS, map_threads
@@ -63,12 +65,12 @@ FENCE = 3.0  # SDs of its side of the column: doubt starts here
 def fences(z: Singles, trust: Bools, ranks: Ranks) -> tuple[Floats, Floats, Floats]:
     """Return the lower and the upper fence of sorted columns, and their spread."""
     places = quantile_places(capped(ranks, trust), [SHOULDER, 0.5, 1 - SHOULDER])
-    quantiles = pick(z, places).astype(float)
-    rise = np.diff(quantiles)
+    shoulders = pick(z, places).astype(float)
+    rise = np.diff(shoulders)
     reach = -ndtri(SHOULDER)
     spread = np.where(rise.any(axis=1), rise.sum(axis=1) / (2 * reach), 1.0)
     lower, upper = FENCE * np.where(rise > 0, rise / reach, spread[:, None]).T
-    return quantiles[:, 1] - lower, quantiles[:, 1] + upper, spread
+    return shoulders[:, 1] - lower, shoulders[:, 1] + upper, spread
 
 # %% ../../nbs/cells/08_learning.ipynb #51ad510d
 COMMON = 0.03  # a value that fills this share of its column, and a handful of cells, is common
@@ -87,6 +89,8 @@ def find_codes(x: Floats, z: Singles, seen: Bools, ranks: Ranks) -> Bools:
     """Mark the cells of sorted columns that are written like codes, and stand apart."""
     rare = ranks.ties <= np.maximum(EVERYDAY_SHARE * ranks.sizes, 1)[:, None]
     coded = seen & (is_among(x, CODES) | (rare & is_among(x, np.union1d(SMALL_CODES, 0))))
+    ends_at_nine = np.max(np.where(seen & ~is_among(x, CODES), x, 0), axis=1, keepdims=True) == 9
+    coded |= seen & rare & ends_at_nine & ((x == 7) | (x == 8))
     if not coded.any():
         return coded
     lower, upper, spread = fences(z, seen & ~coded, ranks)
@@ -120,6 +124,16 @@ def find_islands(z: Singles, far: Bools, trusted: Bools, spread: Floats) -> Bool
         island = near > np.maximum(remote - near, APART * spread[j])
         found[j] |= far[j] & (away[j] > middle[:, None] / 2) & island[:, None]
     return found
+
+# %% ../../nbs/cells/08_learning.ipynb #eb2e7ff9
+def slips_fit(z: Singles, zero: Singles, islands: Bools, doubted: Bools) -> Bools:
+    """Mark the columns that have no island, or one that a slip could have made."""
+    fits = np.ones(len(z), bool)
+    for j in np.flatnonzero(islands.any(axis=1)):
+        logs = logarithms(np.where([islands[j], ~doubted[j]], z[j] - zero[j], np.nan))
+        island, trusted = np.ptp(quantiles(logs, [0.1, 0.9]), axis=1)
+        fits[j] = not island < trusted / 5
+    return fits
 
 # %% ../../nbs/cells/08_learning.ipynb #30940c4b
 def rank_scores(ranked: Bools, ranks: Ranks) -> Singles:
@@ -159,14 +173,15 @@ VOUCHED = 3.0  # a far value is trusted if its rows make its ranks this many tim
 
 
 def vouched(
-    doubted: Bools, scores: Singles, ranks: Ranks, inputs: Places, tables: Singles
+    doubted: Bools, codes: Bools, scores: Singles, ranks: Ranks, inputs: Places, tables: Singles
 ) -> tuple[Places, Places]:
     """Return the columns and rows of the doubted cells whose ranks their rows predict."""
     n = doubted.shape[1]
     j, place = np.nonzero(ranks.sorted(doubted) & ranks.seen)
     i = ranks.order[j, place]
     var = tables[j, 0, 0]
-    residual = scores[j, i] - np.vecdot(tables[j, 0, 1:], scores[inputs[j], i[:, None]])
+    given = scores[inputs[j], i[:, None]] * ~codes[inputs[j], i[:, None]]
+    residual = scores[j, i] - np.vecdot(tables[j, 0, 1:], given)
     gain = (n * (scores[j, i] ** 2 - residual**2 / var) - np.log(var)) / 2  # their length is 1
     value = np.unique(j * n + ranks.first[j, place], return_inverse=True)[1]  # equal cells pool it
     enough = np.bincount(value, gain)[value] > math.log(VOUCHED)
@@ -190,6 +205,13 @@ def own_codes(sheet: Sheet, ranks: Ranks) -> list[tuple[int, float]]:
     beyond = np.where(z > 0, ranks.sizes[j] - place - ranks.ties[j, place], place)
     lone &= (beyond < HANDFUL) & (x * z > 0) & (x % ROUND == 0)
     return list(zip(j[lone].tolist(), x[lone].tolist(), strict=True))
+
+
+def survey_codes(sheet: Sheet, codes: Bools) -> list[tuple[int, float]]:
+    """Return the columns in which 7 or 8 has been found to be a code, and those values."""
+    j, i = np.nonzero(codes)
+    pairs = set(zip(j.tolist(), sheet.typed(j, i).tolist(), strict=True))
+    return sorted(pair for pair in pairs if pair[1] in (7, 8))
 
 # %% ../../nbs/cells/08_learning.ipynb #92a24349
 AGAINST = -0.2  # below this correlation, a high cell beside a low one is no sign of a swap
@@ -319,8 +341,12 @@ class Learner:
         lower, upper = standardise(known.bounds.T, *self.units).astype("f4")
         outside = (z < lower[:, None]) | (z > upper[:, None])
         doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
-        short = shortlists(scores, known.helpers, math.sqrt(LISTED * least_gain(n, p)), self.n_jobs)
-        doubted[vouched(doubted, scores, ranks, *link_columns(scores, short, self.n_jobs))] = False
+        is_computed = np.isin(np.arange(p), [formula.column for formula in known.formulas])
+        helpers = [known.helpers & ~is_computed, known.helpers][: 1 + is_computed.any()]
+        least = math.sqrt(LISTED * least_gain(n, p))
+        shorts = [shortlists(scores, own, least, self.n_jobs) for own in helpers]
+        links = link_columns(scores, shorts[0], self.n_jobs)
+        doubted[vouched(doubted, codes, scores, ranks, *links)] = False
         settled = self.sample.settled(np.arange(p)) & ~np.isnan(z)
         swaps = find_swaps(z, *self.units)
         self.confirmed = [
@@ -329,6 +355,7 @@ class Learner:
         self.codes = [
             (j, code)
             for j, code in own_codes(self.sample, ranks)
+            + survey_codes(self.sample, codes & doubted)
             if code not in self.sample.typed(j, settled[j])
         ]
         self.partners = [*swaps, *(pair[::-1] for pair in swaps)]
@@ -337,12 +364,23 @@ class Learner:
             doubted[j, own] = codes[j, own] = True
         for (j, k), rows in swaps.items():
             doubted[[[j], [k]], rows] = codes[[[j], [k]], rows] = True
+        self.sizes = fit_sizes(self.sample, helpers[0] & ~known.trusted)
+        for slip in row_slips(self.sizes, self.sample):
+            doubted[slip.columns, slip.row] = codes[slip.columns, slip.row] = True
         doubted[known.trusted] = np.isnan(z[known.trusted])
         doubted &= ~settled
         self.apart = (codes | islands) & doubted
+        follows = following(known.formulas, self.sample, known.bounds)
+        for formula, rows in zip(known.formulas, follows, strict=True):
+            j = formula.column
+            doubted[j, rows] = (doubted[formula.sources].any(axis=0) | np.isnan(z[j]))[rows]
+            self.apart[j, rows] = False
         self.has_island = (islands & doubted).any(axis=1)
-        self.curves = find_curves(z, doubted, scores, ranks, known.helpers)
-        self.short = self.curves.listed(short)
+        self.slips_fit = slips_fit(z, ranks.zero, islands & doubted, doubted)
+        self.offers = []  # for each set of links: its curves, and each column's shortlist
+        for own, short in zip(helpers, shorts, strict=True):
+            curves = find_curves(z, doubted, scores, ranks, own)
+            self.offers.append((curves, curves.listed(short)))
         self.judged: dict[str, Any] = {
             "proba": doubted.astype(np.float32),
             "wrong_density": np.full_like(z, FIRST_DENSITY),
@@ -374,17 +412,19 @@ class Learner:
         q = np.where(self.apart, 1, q)
         density = np.where(self.apart, SURE, density)
         laws = fit_laws(z, q, density, self.ranks, self.n_jobs)
-        links, self.var = fit_links(
-            z, q, guess, self.var, laws, self.curves, self.short, self.n_jobs
-        )
+        fits = [fit_links(z, q, guess, self.var, laws, *own, self.n_jobs) for own in self.offers]
+        links, self.var = fits[0]
         odds = allow_for_ties(self.odds, self.ranks, self.kinds) * ~self.known.trusted[:, None]
+        odds[np.ix_(~self.slips_fit, self.kinds.slips)] = 0
         usual, trend = np.zeros((2, len(z)))
         model = CellModel(
             *self.units, laws, links, self.kinds, odds, self.known.bounds, usual, trend
         )
         chains = learn_chains(self.sample, q, laws, self.known.followed)
         found: Any = {"codes": self.codes, "partners": self.partners, "confirmed": self.confirmed}
-        return replace(model, chains=chains, **found)
+        if self.known.formulas:
+            found |= {"formulas": self.known.formulas, "all_links": fits[1][0]}
+        return replace(model, chains=chains, sizes=self.sizes, **found)
 
     def learn(self, leave: int = 0, evidence: Singles | None = None) -> None:
         """Take steps of EM until only `leave` remain; the last but one repeats until it settles.

@@ -81,9 +81,9 @@ def is_among(values: Floats, codes: Floats) -> Bools:
 
 # %% ../../nbs/cells/06_mistakes.ipynb #6e4e8c5d
 def stands_apart(z: Any, low: Any, high: Any, zero: Any, step: Any, spread: Any) -> Bools:
-    """Mark the values that lie clearly beyond a range: above it if positive, else below it."""
+    """Mark the values that lie clearly beyond a range: on its own side of 0, if it has one."""
     margin = np.maximum(1.5 * step, APART * spread)
-    return np.where(z > zero, z > high + margin, z < low - margin)
+    return ((z >= zero) & (z > high + margin)) | ((z <= zero) & (z < low - margin))
 
 # %% ../../nbs/cells/06_mistakes.ipynb #065b0967
 def code_for_unknown(cells: Typed, codes: Floats) -> Singles:
@@ -125,6 +125,7 @@ UNITS = {
 }
 SWAPPED = "swapped"  # the slip that is undone by taking the partner's cell
 DECIMALS = {10: 1, 0.1: 1, 100: 0.5, 0.01: 0.2, 1000: 0.3, 0.001: 0.1, 10_000: 0.02}
+WHOLE_ROW = {f: f"{slip(f, 0)[0]}, like the rest of its row" for f in (1000, 0.001, 100, 0.01)}
 KINDS: dict[str, Kind] = {
     "stray within 2": Kind(2, density=partial(stray, inner=0, outer=2), quiet=True),
     "stray 2 to 3": Kind(1, density=partial(stray, inner=2, outer=3)),
@@ -140,6 +141,7 @@ KINDS: dict[str, Kind] = {
     "sign": Kind(0.5, "sign flipped", factor=-1),
     **dict(slip(factor, weight) for factor, weight in DECIMALS.items()),
     **dict(slip(f, 0.005, hint) for factor, hint in UNITS.items() for f in (factor, 1 / factor)),
+    **{name: Kind(0, name, factor=f) for f, name in WHOLE_ROW.items()},  # never of one cell alone
 }
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1fd2aede
@@ -175,6 +177,11 @@ class Kinds:
     def slips(self) -> Ints:
         """The places of the slips."""
         return np.flatnonzero([kind.density is None for kind in self.entries])
+
+    @cached_property
+    def whole_row(self) -> Ints:
+        """The places of the slips that a whole row shares."""
+        return np.flatnonzero(np.isin(self.names, list(WHOLE_ROW.values())))
 
     @cached_property
     def prior(self) -> Floats:

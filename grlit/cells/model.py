@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, Singles, blocks
+from grlit.cells.formulas import Formula
 from grlit.cells.history import Motion, joined, recall
 from grlit.cells.marginals import Laws
 from grlit.cells.messages import Prediction, weigh_rows
@@ -21,6 +22,7 @@ from grlit.cells.mistakes import Kinds
 from grlit.cells.posterior import Block, Posterior
 from grlit.cells.relations import Links
 from grlit.cells.sheet import BLOCK, NO_FACTS, SAMPLE, Facts, Sheet, make_sheet, standardise
+from grlit.cells.together import Sizes, follow, following, mend, row_slips, with_sources
 from grlit.pickles.stored import record
 from grlit.runtime.threads import map_threads
 
@@ -73,6 +75,14 @@ class CellModel:
     partners: Any = ()  # pairs of columns that are swapped in some rows, in both orders
     confirmed: Any = ()  # a column, its values that are known to be right, and one cell's share
     chains: dict[int, Motion] = field(default_factory=dict)  # how columns move within a subject
+    formulas: tuple[Formula, ...] = ()
+    all_links: Links | None = None  # in which computed columns are neighbours too
+    sizes: Sizes | None = None
+
+    @property
+    def for_broken_rows(self) -> "CellModel":
+        """The model that judges a row in which a formula does not hold."""
+        return replace(self, links=self.all_links or self.links)
 
     def _look(
         self,
@@ -124,6 +134,37 @@ class CellModel:
         `evidence` is a factor on each cell's odds. It enters the messages and the counts, but not
         the cell's own probability.
         """
+        past = recall(self, sheet, n_jobs)
+        slips = row_slips(self.sizes, sheet)
+        follows = following(self.formulas, sheet, self.bounds)
+        if not slips and not self.formulas:
+            return self._judge_singly(sheet, columns, wanted, follows, past, n_jobs, evidence)
+
+        is_hidden = np.zeros(sheet.z.shape, bool)
+        is_hidden[[formula.column for formula in self.formulas]] = follows
+        for slip in slips:
+            is_hidden[slip.columns, slip.row] = True
+        rest = replace(sheet, z=np.where(is_hidden, np.float32(np.nan), sheet.z))
+        needed = with_sources(self.formulas, columns)
+        out = self._judge_singly(rest, needed, {*wanted, "proba"}, follows, past, n_jobs, evidence)
+        for slip in slips:
+            mend(self, sheet, needed, slip, out)
+        follow(self, sheet, needed, follows, out)
+        if "wrong_density" in out:  # so that a law learns from these cells only if they are right
+            out["wrong_density"][is_hidden[needed]] = 1e6 * (out["proba"][is_hidden[needed]] > 0.5)
+        return {name: own[np.searchsorted(needed, columns)] for name, own in out.items()}
+
+    def _judge_singly(
+        self,
+        sheet: Sheet,
+        columns: Ints,
+        wanted: Collection[str],
+        follows: Bools,
+        past: Prediction | None,
+        n_jobs: int | None,
+        evidence: Singles | None,
+    ) -> dict[str, Any]:
+        """Do that for cells that go wrong one by one, in batches of rows."""
         p, n = sheet.z.shape
         names = set(wanted) - {"counts"}
         out = {
@@ -131,25 +172,30 @@ class CellModel:
         }
         counts = np.zeros((len(columns), 3, len(self.kinds.names) * ("counts" in wanted)), "f4")
 
-        def conclude(rows: slice, block: tuple[slice, Block, Prediction]) -> None:
+        def conclude(
+            rows: Any, own: Singles | None, block: tuple[slice, Block, Prediction]
+        ) -> None:
             part, cells, row = block
             found = Posterior(cells, row, cells.slips(row))
             for name in names:
                 out[name][part, rows] = getattr(found, name)
             if counts.size:
-                counts[part] += found.counts(
-                    1 if evidence is None else evidence[cells.columns, rows]
-                )
+                counts[part] += found.counts(1 if own is None else own[cells.columns])
 
-        past = recall(self, sheet, n_jobs)
         size = min(max(p * n // PARTS, BATCH), PARTS * BATCH)
-        batches = -(-n // max(size // p, BATCH_ROWS))  # of equal size: the largest sets the memory
-        for rows in blocks(n, 1, -(-n // max(batches, 1))):
+        count = -(-n // max(size // p, BATCH_ROWS))  # of equal size: the largest sets the memory
+        batches: list[tuple[CellModel, Any]] = []
+        for part in blocks(n, 1, -(-n // max(count, 1))):
+            if (holds := follows[:, part].all(axis=0)).all():
+                batches.append((self, part))
+            else:
+                batches += [(self, part.start + np.flatnonzero(holds))] * bool(holds.any())
+                batches.append((self.for_broken_rows, part.start + np.flatnonzero(~holds)))
+        for model, rows in batches:
             own = None if evidence is None else evidence[:, rows]
-            seen = self._look(
-                sheet.take(rows), columns, own, past and past.take(np.s_[:, rows]), n_jobs
-            )
-            map_threads(partial(conclude, rows), seen, n_jobs)
+            known = past and past.take(np.s_[:, rows])
+            seen = model._look(sheet.take(rows), columns, own, known, n_jobs)
+            map_threads(partial(conclude, rows, own), seen, n_jobs)
             del seen
         return out | {"counts": counts}
 

@@ -187,6 +187,7 @@ class Block:
 # %% ../../nbs/cells/07_posterior.ipynb #34e814b0
 NAMED = 0.7  # a kind is named, and a slip undone, if it holds this share of a cell's M
 FOR_ROW, FOR_COLUMN, FOR_BOUNDS = -1, -2, -3  # stand for the kind of a cell that has none by name
+FOLLOWS = -4  # and this for a cell that is wrong only if what it was computed from is
 REACH = 4.0  # SDs from the prediction: within these, an undone value is evidence on a habit
 
 # %% ../../nbs/cells/07_posterior.ipynb #c7a97034

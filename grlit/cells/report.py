@@ -17,13 +17,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
+from grlit.cells.formulas import formula_text
 from grlit.cells.history import in_order
 from grlit.cells.knowledge import facts_of, limits_in
 from grlit.cells.mistakes import SWAPPED, Kinds
 from grlit.cells.model import CellModel, Cells, snapped
-from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
+from grlit.cells.posterior import FOLLOWS, FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.sheet import FAR, HUGE
 from grlit.cells.spelling import Misspelt, Spellings, find_misspelt, learn_spellings
+from grlit.cells.together import following, recompute, with_followers, with_sources
 from grlit.inputs.layout import Layout
 from grlit.inputs.options import check_number
 from grlit.inputs.reading import ALARM_SHARE, Reading
@@ -59,8 +61,8 @@ class Report:
         return pd.RangeIndex(len(self.values)) if self.index is None else self.index
 
     def listed(self, threshold: float = 0.5) -> Bools:
-        """Mark the cells above a threshold, but for the missing and the settled ones."""
-        marked = (self.proba > threshold) & ~np.isnan(self.values)
+        """Mark the cells above a threshold, but for the missing, the settled and the followers."""
+        marked = (self.proba > threshold) & ~np.isnan(self.values) & (self.kind != FOLLOWS)
         for at in self.notes.settled:
             marked[at] = False
         return marked
@@ -96,16 +98,40 @@ def _lay_out(
     return columns.T
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #4ab0cca1
+def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
+    """Let the cells of one mistake stand or fall together, in a report that has just been made."""
+    proba = report.proba
+    np.minimum(proba, 0.5, out=proba, where=report.suggestion == report.values)  # nothing to change
+    if model.sizes is not None:
+        i, j = np.nonzero(np.isin(report.kind, model.kinds.whole_row))
+        proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min")
+    if not model.formulas:
+        return
+    follows = (report.kind == FOLLOWS) | np.isnan(report.values)
+    for formula in model.formulas:
+        j = layout.source[formula.column]
+        rows = report.kind[:, j] == FOLLOWS
+        proba[rows, j] = proba[np.ix_(rows, layout.source[formula.sources])].max(axis=1)
+    is_replaced = (proba > 0.5) & np.isin(np.arange(layout.width), layout.numeric)
+    repaired = np.where(is_replaced, report.suggestion, report.values)
+    recompute(model.formulas, layout, repaired, follows & is_replaced)
+    for formula in model.formulas:
+        j = layout.source[formula.column]
+        rows = follows[:, j] & is_replaced[:, j]
+        report.suggestion[rows, j] = repaired[rows, j].clip(*model.bounds[formula.column])
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #79528cd1
 def make_report(
     model: CellModel,
     table: Table,
-    numeric: Ints,
+    layout: Layout,
     cells: Cells,
     rows: Ints | None = None,
     n_jobs: int | None = None,
 ) -> Report:
     """Lay the cells out like the table; `rows` finds its rows, and is -1 for empty ones."""
     values = table.values
+    numeric = layout.numeric
 
     def lay_out(judged: Any, *blanks: float) -> Any:
         return _lay_out(judged, numeric, values.shape, rows, blanks, n_jobs)
@@ -147,7 +173,11 @@ def make_report(
         if np.searchsorted(numeric, j) in model.whole and guess[i, j].is_integer():
             low, high = np.ceil(low), np.floor(high)
         guess[i, j] = np.clip(guess[i, j], low, high)
-    return Report(values, proba, residual, guess, kind, table.texts, table.notes, index=table.index)
+    report = Report(
+        values, proba, residual, guess, kind, table.texts, table.notes, index=table.index
+    )
+    make_consistent(report, model, layout)
+    return report
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #c86cfbde
 def reasons(kinds: Kinds, places: NDArray[np.int8], values: Floats, expected: Floats) -> list[str]:
@@ -202,6 +232,10 @@ class FittedCells:
             return cells
         return pd.DataFrame(cells, self.report.index, self.names, copy=False)
 
+    def read(self, X: TableLike) -> Table:
+        """Read new rows, in which computed cells follow what verdicts and codes have changed."""
+        return with_followers(self.model.formulas, self.layout, self.reading.read(X))
+
     def judge(self, table: Table, columns: Ints) -> tuple[Floats, Cells]:
         """Return the expanded values of new rows, and the judgement of some of those columns."""
         values = self.layout.expand(table.values)
@@ -211,14 +245,14 @@ class FittedCells:
         """Return the report on new rows, or by default on the training table."""
         if X is None:
             return self.report
-        table = self.reading.read(X)
+        table = self.read(X)
         cells = self.judge(table, np.arange(len(self.layout.numeric)))[1]
-        report = make_report(self.model, table, self.layout.numeric, cells)
+        report = make_report(self.model, table, self.layout, cells)
         return with_spelling(report, table, self.layout, self.spellings)
 
     def is_training_table(self, X: TableLike) -> bool:
         """Say whether X holds the cells that the model was fitted to."""
-        table = self.reading.read(X)
+        table = self.read(X)
         same_numbers = np.array_equal(table.values, self.report.values, equal_nan=True)
         return same_numbers and table.texts == self.report.texts
 
@@ -261,6 +295,26 @@ class CellEstimator(Stored):
         """Each training cell less what its row predicts, in SDs of that prediction's error."""
         return cells_of(self).labelled(self._fitted.report.residual)
 
+    @property
+    def computed_(self) -> pd.DataFrame:
+        """The columns that were taken as computed from others."""
+        fitted = cells_of(self)
+        names = fitted.names
+        layout = fitted.layout
+        is_array = fitted.reading.columns is None
+        words = [f"x{names[j]}" if is_array else str(names[j]) for j in layout.source]
+        for k in range(len(layout.numeric), len(words)):
+            j = layout.source[k]
+            words[k] = f"({words[k]} == {layout.levels_of(j)[k - np.argmax(layout.source == j)]!r})"
+        formulas = sorted(fitted.model.formulas, key=lambda formula: formula.column)
+        columns = {
+            "sources": [names[np.unique(layout.source[own.sources])].tolist() for own in formulas],
+            "formula": [formula_text(own, words) for own in formulas],
+            "holds": np.array([own.share for own in formulas], float),
+        }
+        index = names[layout.source[[own.column for own in formulas]]].to_flat_index()
+        return pd.DataFrame(columns, index.rename("column"))
+
 
 def cells_of(estimator: CellEstimator) -> FittedCells:
     """Return what a fitted estimator knows of its cells."""
@@ -289,17 +343,21 @@ def witnesses(
     model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints
 ) -> list[list[int]]:
     """Return, for each cell, up to three columns of the table on which that range rests."""
-    links = model.links
+    sheet = model.sheet(layout.expand(report.values[i]))
+    holds = [bool(row.all()) for row in following(model.formulas, sheet, model.bounds).T]
     ranked = {}
-    for column in np.unique(j).tolist():
+    for column, is_plain in set(zip(j.tolist(), holds, strict=True)):
+        links = (model if is_plain else model.for_broken_rows).links
         k = np.searchsorted(layout.numeric, column)
         neighbours = links.neighbours[k, np.argsort(-np.abs(links.tables[k, 0, 1:]), kind="stable")]
-        ranked[column] = list(dict.fromkeys(layout.source[neighbours[neighbours >= 0]].tolist()))
-    usable = np.isfinite(report.values) & (report.proba <= 0.5)
-    cells = zip(i.tolist(), j.tolist(), strict=True)
-    return [[k for k in ranked[column] if usable[row, k]][:3] for row, column in cells]
+        ranked[column, is_plain] = dict.fromkeys(
+            layout.source[neighbours[neighbours >= 0]].tolist()
+        )
+    usable = np.isfinite(report.values) & (report.proba <= 0.5) & (report.kind != FOLLOWS)
+    cells = zip(i.tolist(), j.tolist(), holds, strict=True)
+    return [[k for k in ranked[column, own] if usable[row, k]][:3] for row, column, own in cells]
 
-# %% ../../nbs/cells/machinery/03_report.ipynb #41fa8ac1
+# %% ../../nbs/cells/machinery/03_report.ipynb #b2109828
 def cell_text(layout: Layout, value: float, column: int) -> str:
     """Write a cell as a number, or as its level."""
     if column in layout.categories:
@@ -388,6 +446,25 @@ def tied_columns(model: CellModel, layout: Layout) -> dict[int, list[int]]:
     return {column: sorted(others) for column, others in tied.items()}
 
 
+def followers(
+    model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints
+) -> list[list[int]]:
+    """Return, for each cell, the columns whose cells in its row were computed from it."""
+    computed: dict[int, list[int]] = {}
+    for formula in model.formulas:
+        for k in layout.source[with_sources(model.formulas, formula.sources)].tolist():
+            computed.setdefault(k, []).append(int(layout.source[formula.column]))
+    cells = zip(i.tolist(), j.tolist(), strict=True)
+    return [
+        [
+            k
+            for k in computed.get(column, ())
+            if report.kind[row, k] == FOLLOWS and report.proba[row, k] >= report.proba[row, column]
+        ]
+        for row, column in cells
+    ]
+
+
 def find_suspects(report: Report, tied: dict[int, list[int]]) -> dict[tuple[int, int], list[int]]:
     """Return the columns of the suspects of each cell that has any, the likeliest first."""
     found = {}
@@ -449,16 +526,24 @@ def list_cells(fitted: FittedCells, report: Report, threshold: float) -> pd.Data
     if np.ndim(threshold) == 2:
         raise ValueError("threshold must be a number. Pass new rows by name: outliers(X=rows).")
     check_number("threshold", threshold, high=1)
-    suspects = find_suspects(report, tied_columns(fitted.model, fitted.layout))
+    model = fitted.model
+    suspects = find_suspects(report, tied_columns(model, fitted.layout))
+    if model.formulas:  # which tie their columns only where they are broken
+        sheet = model.sheet(fitted.layout.expand(report.values))
+        follows = following(model.formulas, sheet, model.bounds)
+        broken = find_suspects(report, tied_columns(model.for_broken_rows, fitted.layout))
+        suspects |= {(i, j): others for (i, j), others in broken.items() if not follows[:, i].all()}
     shared = shared_blame(report, suspects, threshold)
     i, j = np.vstack([np.argwhere(report.listed(threshold)), *shared]).T
     lines = _lines(fitted, report, i, j)
     lines["probability"][len(i) - len(shared) :] = list(shared.values())
     lines["reason"][len(i) - len(shared) :] = SHARED
-    lines["suspects"] = [
-        ", ".join(str(fitted.names[k]) for k in suspects.get(at, ()))
-        for at in zip(i, j, strict=True)
-    ]
+    lines["suspects"] = []
+    for k, computed in enumerate(followers(model, fitted.layout, report, i, j)):
+        names = [str(fitted.names[own]) for own in (*suspects.get((i[k], j[k]), ()), *computed)]
+        lines["suspects"].append(", ".join(names))
+        if computed:
+            lines["evidence"][k] += f"; computed from it: {', '.join(names[-len(computed) :])}"
     listed = pd.DataFrame({"row": i, "column": j} | lines)
     listed = listed.astype(dict.fromkeys(["reason", "evidence", "suspects"], str))
     order = np.lexsort((-np.abs(report.residual[i, j]), -lines["probability"]))
@@ -495,10 +580,10 @@ MOVED = 0.03  # of the sum of a column's absolute values: a larger change of its
 
 
 def warn_of_totals(kinds: Kinds, report: Report, names: pd.Index) -> None:
-    """Name the columns whose total the suggestions move, not counting codes and gaps."""
+    """Name the columns whose total the suggestions move, not counting codes, gaps and followers."""
     codes = [k for k, kind in enumerate(kinds.entries) if str(kind.reason).endswith("for unknown")]
     wrong = report.proba > 0.5
-    counted = (np.abs(report.values) <= HUGE) & ~(wrong & np.isin(report.kind, codes))
+    counted = (np.abs(report.values) <= HUGE) & ~(wrong & np.isin(report.kind, [*codes, FOLLOWS]))
     values = np.where(counted, report.values, 0)
     change = np.where(counted & wrong, report.suggestion - values, 0).sum(axis=0)
     share = change / (np.abs(values).sum(axis=0) + 1e-300 + 1e-6 * np.abs(change))

@@ -250,8 +250,16 @@ class Reading:
     def prepared(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
         """Enter the verdicts, make gaps of the unknown values, and note the subjects."""
         settled = find_verdicts(frame, self.verdicts)
-        frame = with_gaps(amended(frame, settled), self.missing)
-        return frame, replace(read_visits(frame, self.subject, self.order), settled=settled)
+        changed = with_gaps(amended(frame, settled), self.missing)
+        columns = {j for j in self.missing if changed.iloc[:, j].count() < frame.iloc[:, j].count()}
+        typed = {
+            j: pd.to_numeric(frame.iloc[:, j].astype(object), errors="coerce").to_numpy(
+                float, na_value=np.nan
+            )
+            for j in columns | {j for _, j in settled}
+        }
+        notes = read_visits(changed, self.subject, self.order)
+        return changed, replace(notes, settled=settled, typed=typed)
 
     def as_numbers(self, X: TableLike, frame: pd.DataFrame, notes: Notes) -> Table:
         """Read X from its prepared frame, and keep only the labels that X itself has."""

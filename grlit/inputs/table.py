@@ -32,6 +32,7 @@ class Notes:
     )
     order: int | None = None  # the column of the times
     times: Any = None  # those as they were typed, as an index
+    typed: dict[int, Floats] = field(default_factory=dict)  # the columns that options have changed
 
 
 @dataclass(frozen=True)

@@ -195,6 +195,7 @@ class AdditiveGRALasso(CellwiseRegressor[Shapes], AdditiveTerms):
     $interactions_
     $cell_proba_
     $cell_residuals_
+    $computed_
     $row_proba_
     $n_iter_
 
@@ -289,6 +290,7 @@ class AdditiveGRALassoClassifier(CellwiseClassifier[Shapes], AdditiveTerms):
     $interactions_
     $cell_proba_
     $cell_residuals_
+    $computed_
     $n_iter_
 
     See Also

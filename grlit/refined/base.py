@@ -28,6 +28,7 @@ from grlit.base import ColumnSelector, r_squared
 from grlit.cells.knowledge import read_knowledge
 from grlit.cells.model import for_new_rows
 from grlit.cells.report import CellEstimator, keep_cells, list_cells, make_report, with_labels
+from grlit.cells.together import with_formulas
 from grlit.glossary import documented
 from grlit.inputs.folds import folds_within
 from grlit.inputs.layout import Layout
@@ -259,6 +260,9 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
             )
 
         with own_threads(self.n_jobs):
+            helpers = known.helpers & (plan.factors < np.inf)
+            known, table = with_formulas(known, layout, table, rows.index[rows.counts > 0], helpers)
+            values = layout.expand(table.values) if known.formulas else values
             if treatment is not None:
                 plan = with_confounders(plan, treatment, values, rows, regress, table.names)
             fit = regress(rows, family_of(link), plan, self.fdr)
@@ -280,7 +284,7 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
             warn_of_ending(fit)
         cells = fit.judged_cells()
         del fit  # to make room for the report
-        report = make_report(model, table, layout.numeric, cells, rows.place, self.n_jobs)
+        report = make_report(model, table, layout, cells, rows.place, self.n_jobs)
         found = keep_cells(reading, model, table, report, response)
         self._keep(keep(**vars(found), proportional=proportional))
         return self

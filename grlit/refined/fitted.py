@@ -89,7 +89,7 @@ class FittedRegression(FittedCells, Generic[Summary]):
 
     def read_rows(self, X: TableLike) -> Table:
         """Read new rows that are to be predicted."""
-        table = self.reading.read(X)
+        table = self.read(X)
         warn_of_batch(self.reading, X, table.values, self.report.values, self.support)
         return table
 

@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from grlit.arrays import Floats, Ints, blocks
+from grlit.cells.posterior import FOLLOWS
 from grlit.cells.report import Report
 from grlit.cells.sheet import FAR, HUGE
+from grlit.cells.together import recompute
 from grlit.inputs.table import Table
 from grlit.refined.family import FARTHEST_FIT
 from grlit.refined.fitted import FittedRegression, Summary
@@ -47,6 +49,7 @@ def both_ways(
         is_number = np.isin(j[each], regression.layout.numeric)
         usable = np.where(is_number, np.abs(own) <= HUGE, ~np.isnan(own))
         values[each[usable], j[each[usable]]] = own[usable]
+        recompute(regression.model.formulas, regression.layout, values, report.kind[i] == FOLLOWS)
         X = regression.design(Table(values), clean=False).filled
         offset = 0.0
         if regression.response.exposure is not None:

@@ -328,6 +328,7 @@ class RefinedGRALasso(CellwiseRegressor[Slopes], LinearTerms):
     $inclusion_proba_
     $cell_proba_
     $cell_residuals_
+    $computed_
     $row_proba_
     $n_iter_
     $adjusted_for_
@@ -432,6 +433,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier[Slopes], LinearTerms):
     $inclusion_proba_
     $cell_proba_
     $cell_residuals_
+    $computed_
     $n_iter_
     $adjusted_for_
 

@@ -162,6 +162,7 @@ class RefinedGRALassoSurvival(CellwiseSurvival[Slopes], LinearTerms):
     $inclusion_proba_
     $cell_proba_
     $cell_residuals_
+    $computed_
     $row_proba_
     $n_iter_
     $adjusted_for_
@@ -228,6 +229,7 @@ class AdditiveGRALassoSurvival(CellwiseSurvival[Shapes], AdditiveTerms):
     $interactions_
     $cell_proba_
     $cell_residuals_
+    $computed_
     $row_proba_
     $n_iter_
 

@@ -37,11 +37,11 @@ def test_newtons_method_says_when_it_has_not_settled(kind, table, monkeypatch):
 def test_the_model_of_cells_says_when_it_has_not_settled(monkeypatch):
     rng = np.random.default_rng(0)
     X = contaminate(
-        rng.normal(rng.standard_normal((400, 1)), 0.3, (400, 10)), 0.05, 2, random_state=0
+        rng.normal(rng.standard_normal((400, 1)), 0.3, (400, 10)), 0.1, 2, random_state=0
     )
     with warnings.catch_warnings(action="error"):
         CellCleaner().fit(X)
-    monkeypatch.setattr("grlit.cells.learning.STEP_LIMIT", 3)
+    monkeypatch.setattr("grlit.cells.learning.STEP_LIMIT", 4)
     with pytest.warns(ConvergenceWarning, match="model of cells had not settled"):
         CellCleaner().fit(X)
 
