@@ -169,11 +169,23 @@ SEARCH_ROWS = 200  # an exact relation shows in a few rows
 CLOSE_FIT = 0.1  # robust SDs: larger residuals are no rounding, or one that hides the relation
 
 
+def partial_squares(cross: Floats, gram: Floats, sources: Ints) -> Floats:
+    """Return the share of each residual that each column would explain, beside its sources."""
+    among = gram[sources[:, :, None], sources[:, None]] + 1e-5 * np.eye(
+        sources.shape[1], dtype="f4"
+    )
+    slopes = np.linalg.inv(among) @ gram[sources]
+    left = 1 - np.sum(slopes * gram[sources], axis=1)
+    cross = cross - (np.take_along_axis(cross, sources, axis=1)[:, None] @ slopes)[:, 0]
+    return cross**2 / left.clip(1e-4)
+
+
 def close_fits(targets: Floats, features: Floats, active: Ints) -> Iterator[Ints]:
     """Yield each active column that some others predict closely, followed by those."""
     p, n = features.shape
     bounded = np.nan_to_num(features).clip(-3, 3).astype(np.float32)
     unit_length(bounded)
+    gram = bounded @ bounded.T
     members = active[:, None]
     residual = targets[active]
     kept = np.abs(residual) < OUTLYING
@@ -181,10 +193,10 @@ def close_fits(targets: Floats, features: Floats, active: Ints) -> Iterator[Ints
         size = quantiles(np.abs(residual), [HOLDS])
         scaled = np.nan_to_num(residual / (size + 1e-30)).clip(-2, 2).astype(np.float32)
         unit_length(scaled)
-        match = (scaled @ bounded.T) ** 2
+        match = partial_squares(scaled @ bounded.T, gram, members[:, 1:])
         np.put_along_axis(match, members, 0, axis=1)
         goes_on = (match.max(axis=1) > least_gain(n, p)) & (size[:, 0] > FIGURES / 10) & (left > 0)
-        yield from members[~goes_on & (size[:, 0] < CLOSE_FIT)]
+        yield from members[~goes_on & (size[:, 0] < CLOSE_FIT) & (members.shape[1] > 1)]
         if not goes_on.any():
             return
         members = np.column_stack([members, match.argmax(axis=1)])[goes_on]
@@ -193,11 +205,11 @@ def close_fits(targets: Floats, features: Floats, active: Ints) -> Iterator[Ints
         residual, kept = trimmed_fit(values, usual)[1:]
 
 # %% ../../nbs/cells/14_formulas.ipynb #b15a81a4
-def with_share(formula: Formula, columns: Floats) -> Formula:
+def with_share(formula: Formula, columns: Floats, rows: Bools | bool = True) -> Formula:
     """Note how often a formula holds: with or without the column's mode, whichever is less."""
     values = columns[formula.column]
     sources = columns[formula.sources].T
-    complete = ~np.isnan(values + sources.sum(axis=1))
+    complete = rows & ~np.isnan(values + sources.sum(axis=1))
     holds = formula.holds(values[complete], sources[complete])
     _, value, counts = np.unique(values[complete], return_inverse=True, return_counts=True)
     if len(np.unique(value[holds])) < HANDFUL + 2 * len(formula.sources):
@@ -235,7 +247,8 @@ def slopes_of(values: Floats) -> tuple[Floats, float]:
     return slopes[0], float(quantiles(np.abs(residual), [HOLDS])[0, 0])
 
 
-FREE_WEIGHTS = 3  # more sources need round weights: any channel of a spectrum is a sum of others
+FINE = 0.02  # robust SDs: in a column of larger steps, free weights would fit by luck
+FREE_WEIGHTS = 3  # sources: with more, any channel of a spectrum is a weighted sum of others
 
 
 def with_switch(columns: Floats, members: Ints) -> Ints:
@@ -255,9 +268,11 @@ def fit_formula(columns: Floats, members: Ints, form: str) -> Formula:
     members = with_switch(columns, members) if form == "product" else members
     exact = np.append(exact, np.ones(len(members) - len(values)))
     plain = draft(columns, members, form, exact)
-    tried = [np.round(exact), np.round(exact, 2), np.sign(exact) / len(exact)]
+    tried = [np.array([float(f"{own:.1g}") for own in exact]), np.sign(exact) / len(exact)]
+    if plain.step < FINE * centre_and_spread(columns[members[:1]])[1][0]:
+        tried += [np.round(exact, 2)] + [exact] * (len(exact) <= FREE_WEIGHTS)
     found = []
-    for weights in tried + [exact] * (len(exact) <= FREE_WEIGHTS):
+    for weights in tried:
         formula = replace(plain, weights=weights, constant=float(LOGGED[form][0]))
         with np.errstate(all="ignore"):
             undo = np.divide if LOGGED[form][0] else np.subtract
@@ -271,16 +286,17 @@ def fit_formula(columns: Floats, members: Ints, form: str) -> Formula:
 
 # %% ../../nbs/cells/14_formulas.ipynb #e9267901
 def pruned(columns: Floats, members: Ints, form: str) -> Ints:
-    """Drop the sources without which the fit is about as close, the latest first."""
-    size = slopes_of(straightened(columns, members, form))[1]
-    for k in members[:0:-1]:
-        fewer = members[members != k]
-        if (
-            len(fewer) > 1
-            and slopes_of(straightened(columns, fewer, form))[1] < 1.2 * size + FIGURES / 10
-        ):
-            members = fewer
-    return members
+    """Drop the sources that a fit does not need; or all, if rounding cannot explain its misses."""
+    values = straightened(columns, members, form)
+    size = slopes_of(values)[1]
+    steps = np.array([step_of(own) for own in columns[members]])
+    if size > 2 * np.max(steps / centre_and_spread(columns[members])[1]) + 100 * FIGURES:
+        return members[:1]
+    kept = np.ones(len(members), bool)
+    for k in range(len(members) - 1, 0, -1):
+        kept[k] = False
+        kept[k] = kept.sum() < 2 or slopes_of(values[kept])[1] > 1.2 * size + FIGURES / 10
+    return members[kept]
 
 
 def oriented(columns: Floats, members: Ints, form: str) -> Formula | None:
@@ -292,11 +308,17 @@ def oriented(columns: Floats, members: Ints, form: str) -> Formula | None:
     ]
     is_logged = np.repeat(LOGGED[form], [1, len(members) - 1])
     rounding = weights * [step_of(columns[j]) for j in members] / np.where(is_logged, typical, 1)
+    values_in = np.sum(np.diff(np.sort(columns[members])) > 0, axis=1)
     ways = {}
     for k in range(len(members) if form != "logarithm" or len(members) == 2 else 1):
         own = "exponential" if form == "logarithm" and k else form
         formula = fit_formula(columns, np.append(members[k], np.sort(np.delete(members, k))), own)
-        if formula.share >= HOLDS:
+        is_reversed = (
+            len(members) == 2
+            and rounding[k] > 3 * rounding[1 - k]
+            and values_in[k] >= values_in[1 - k]
+        )
+        if formula.share >= HOLDS and not is_reversed:
             ways[k] = formula
     if not ways:
         return None
@@ -326,47 +348,54 @@ def smooth_formula(columns: Floats, members: Ints) -> Formula | None:
         return None
     spread = centre_and_spread(columns[members[:1]])[1][0]
     formula = replace(draft(columns, members, "smooth", points[:, ::2]), constant=SMOOTH * spread)
-    others = ~np.isin(columns[members[1]], points[0, ::2])
-    share = with_share(formula, np.where(others, columns, np.nan)).share
+    share = with_share(formula, columns, ~np.isin(columns[members[1]], points[0, ::2])).share
     is_fine = formula.step < CLOSE_FIT * spread
     return replace(formula, weights=points, share=share) if share >= HOLDS and is_fine else None
 
 
-def smooth_formulas(columns: Floats, active: Ints, sample: slice) -> Iterator[Formula]:
-    """Try each column as a curve in the one whose ranks, plain or folded, match its own best."""
+def smooth_formulas(columns: Floats, active: Ints, sample: slice) -> Iterator[Formula | None]:
+    """Try each column as a curve in the one along which its ranks move least."""
     own = columns[active][:, sample]
+    order = own.argsort()
     seen = ~np.isnan(own)
-    ranks = (own.argsort().argsort() / seen.sum(axis=1, keepdims=True).clip(1) - 0.5) * seen
-    both = np.vstack([ranks, (np.abs(ranks) - 0.25) * seen])
-    unit_length(both)
+    ranks = np.where(seen, order.argsort() / seen.sum(axis=1, keepdims=True).clip(1) - 0.5, np.nan)
+    unit_length(both := np.nan_to_num(np.vstack([ranks, np.abs(ranks) - 0.25])).astype(np.float32))
     match = np.abs(both[: len(own)] @ both.T) * ~np.tile(np.eye(len(own), dtype=bool), 2)
-    for j, k in zip(active, np.tile(active, 2)[match.argmax(axis=1)], strict=True):
-        if match[np.searchsorted(active, j)].max() > 0.7:
-            pair = columns[[j, k]]
-            if formula := smooth_formula(pair, np.arange(2)):
-                yield replace(formula, column=int(j), sources=np.array([k]))
+    nearest = np.argpartition(-match, min(3, len(own)))[:, :4] % len(own)
+    moves = np.abs(np.diff(np.take_along_axis(ranks[:, None], order[nearest], axis=2)))
+    rough = quantiles(moves.reshape(nearest.size, -1), [0.5]).reshape(nearest.shape)
+    rough[np.isnan(rough) | (nearest == np.arange(len(own))[:, None])] = 1
+    for j in np.flatnonzero(rough.min(axis=1) < 4 / own.shape[1]):
+        yield smooth_formula(columns, active[[j, nearest[j, rough[j].argmin()]]])
 
 # %% ../../nbs/cells/14_formulas.ipynb #23263725
-def candidates(columns: Floats, active: Ints, usable: Ints) -> list[Formula]:
-    """Return formulas for some active columns in the usable ones, the most trustworthy first."""
+def digits(formula: Formula, columns: Floats) -> float:
+    """Return how many digits of its column a formula gives, on average over the rows."""
+    spread = centre_and_spread(columns[[formula.column]])[1][0]
+    miss = max(formula.step / spread, SMOOTH if formula.form == "smooth" else 10 * FIGURES)
+    return -formula.share * np.log10(miss)
+
+
+def candidates(columns: Floats, active: Ints, usable: Ints, tried: dict[Any, Any]) -> list[Formula]:
+    """Return formulas for some active columns, the best first; `tried` saves fitting one twice."""
     sample = slice(None, None, -(-columns.shape[1] // SEARCH_ROWS))
     own = columns[usable][:, sample]
     scales = [standardised(own), standardised(logarithms(own))]
-    found: list[Formula | None] = []
+    found = []
     for form in ("sum", "logarithm", "product"):
         targets, features = (scales[is_logged] for is_logged in LOGGED[form])
-        fits = close_fits(targets, features, np.searchsorted(usable, active))
-        related = {}
-        for places in (pruned(own, places, form) for places in fits if len(places) > 1):
-            related[frozenset(places), places[0] if form == "logarithm" else -1] = usable[places]
-        found += [oriented(columns, members, form) for members in related.values()]
+        for places in close_fits(targets, features, np.searchsorted(usable, active)):
+            members = usable[pruned(own, places, form)]
+            key = form, frozenset(members), members[0] if form == "logarithm" else None
+            if len(members) > 1 and key not in tried:
+                tried[key] = oriented(columns, members, form)
+            found.append(tried.get(key))
     found += smooth_formulas(columns, active, sample)
 
     def rank(formula: Formula) -> tuple[float, ...]:
-        if formula.form != "smooth":
-            return -round(formula.share, 2), len(formula.sources), 0
-        fineness = formula.step / formula.constant
-        return 0.05 - round(formula.share, 1), 1, fineness, -formula.column
+        worth = round(2 * digits(formula, columns))
+        fineness = formula.step / formula.constant if formula.form == "smooth" else 0
+        return -worth, len(formula.sources), fineness, -round(formula.share, 1), -formula.column
 
     return sorted(filter(None, found), key=rank)
 
@@ -387,12 +416,19 @@ def find_formulas(
     is_usable = helpers.copy()
     found: list[Formula] = []
     reaches = np.eye(len(columns), dtype=bool)  # whether a column rests on another
+    tried: dict[Any, Any] = {}
     count = -1
-    while count < len(found) and is_active.any():
+    while count < len(found) and is_active.any() and is_usable.sum() > 1:
         count = len(found)
-        for formula in candidates(columns, np.flatnonzero(is_active), np.flatnonzero(is_usable)):
+        for formula in candidates(
+            columns, np.flatnonzero(is_active), np.flatnonzero(is_usable), tried
+        ):
             j = formula.column
-            if is_active[j] and not reaches[formula.sources, j].any():
+            if (
+                is_active[j]
+                and is_usable[formula.sources].all()
+                and not reaches[formula.sources, j].any()
+            ):
                 found.append(formula)
                 reaches[reaches[:, j]] |= reaches[formula.sources].any(axis=0)
                 is_active[j] = False

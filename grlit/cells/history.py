@@ -225,6 +225,13 @@ def recall(model: Any, sheet: Sheet, n_jobs: int | None) -> Prediction | None:
         visits = sheet.facts.visits[sheet.rows[places[is_gap]]]
         nearest = right[np.array([after - 1, after])]
         found[1:3, j, places[is_gap]] = predicted(cells, chain, visits, nearest)
+        if chain.gap == np.inf:  # a constant needs no time, so it also serves rows that lack one
+            visits = sheet.facts.visits[sheet.rows]
+            gaps = np.flatnonzero(np.isnan(visits[:, 1]) & np.isnan(sheet.z[j]))
+            nearest = np.outer([1, -1], 1 + np.searchsorted(cells.subject, visits[gaps, 0])) - 1
+            found[1:3, j, gaps] = predicted(
+                cells, chain, np.nan_to_num(visits[gaps], nan=-1), nearest
+            )
         found[:, j] = found[:, j, first]
 
     map_threads(one, list(model.chains), n_jobs)

@@ -17,6 +17,7 @@ import pandas as pd
 
 from grlit.arrays import Bools, Floats
 from grlit.cells.formulas import Formula
+from grlit.cells.links import NEIGHBOURS
 from grlit.cells.sheet import NO_FACTS, Facts
 from grlit.inputs.layout import BOUND, Layout
 from grlit.inputs.options import Bounds, Column, Columns, as_list, position
@@ -32,6 +33,7 @@ class Knowledge:
     helpers: Bools  # the columns that may help to predict others
     followed: Any = ()  # the columns that a subject's other rows help to judge
     facts: Facts = NO_FACTS
+    crowded: Any = ()  # the dummies of each category that has more levels than a cell neighbours
     formulas: tuple[Formula, ...] = ()  # of the computed columns, each after those of its sources
 
 
@@ -103,4 +105,6 @@ def read_knowledge(bounds: Bounds, trusted: Columns, table: Table, layout: Layou
     coded = np.isin(np.arange(len(layout.source)), layout.coded)  # a level's code is no number
     followed = np.flatnonzero(layout.numeric != table.notes.order).tolist()
     by_column = known.bounds[layout.source], known.trusted[layout.source] | coded, ~coded
-    return Knowledge(*by_column, followed, facts_of(table, layout))
+    many = np.flatnonzero(np.bincount(layout.source) > NEIGHBOURS)
+    crowded = [np.flatnonzero(layout.source == j) for j in many]
+    return Knowledge(*by_column, followed, facts_of(table, layout), crowded)

@@ -19,7 +19,14 @@ from grlit.arrays import HANDFUL, Bools, Floats, Ints, Places, Singles, blocks
 from grlit.cells.formulas import logarithms, quantiles
 from grlit.cells.history import learn_chains, runs_of
 from grlit.cells.knowledge import Knowledge, no_knowledge
-from grlit.cells.links import least_gain, link_columns, shortlists, unit_length
+from grlit.cells.links import (
+    NEIGHBOURS,
+    ROWS_EACH,
+    least_gain,
+    link_columns,
+    shortlists,
+    unit_length,
+)
 from grlit.cells.marginals import LEVELS, Laws, fit_laws, to_score
 from grlit.cells.mistakes import (
     APART,
@@ -53,7 +60,7 @@ from grlit.cells.sheet import (
     standardise,
     survey,
 )
-from grlit.cells.together import fit_sizes, following, row_slips
+from grlit.cells.together import fit_sizes, following, helper_sets, row_slips
 from grlit.inputs.rows import Rows, plain_rows
 from grlit.runtime.notices import report, user_level
 from grlit.runtime.threads import TASK_CELLS, map_threads
@@ -187,6 +194,16 @@ def vouched(
     enough = np.bincount(value, gain)[value] > math.log(VOUCHED)
     enough &= scores[j, i] != 0
     return j[enough], i[enough]
+
+# %% ../../nbs/cells/08_learning.ipynb #5c7755fa
+def without_crowds(short: Places, inputs: Places, crowded: list[Ints], n: int) -> Places:
+    """Take a category's dummies off the shortlists of the columns that have no room for them."""
+    room = min(NEIGHBOURS, n // ROWS_EACH)
+    is_full = np.sum(inputs >= 0, axis=1) >= room
+    for dummies in crowded:
+        is_crowded = is_full & (np.isin(inputs, dummies).sum(axis=1) > room / 2)
+        short = np.where(is_crowded[:, None] & np.isin(short, dummies), -1, short)
+    return pick(short, np.argsort(short < 0, axis=1, kind="stable")) if crowded else short
 
 # %% ../../nbs/cells/08_learning.ipynb #f91c0d8b
 ROUND = 50  # a made-up code is a multiple of this, unlike the 52 weeks or 365 days of a real spike
@@ -341,8 +358,8 @@ class Learner:
         lower, upper = standardise(known.bounds.T, *self.units).astype("f4")
         outside = (z < lower[:, None]) | (z > upper[:, None])
         doubted, codes, islands, scores = first_look(self.sample, ranks, outside)
-        is_computed = np.isin(np.arange(p), [formula.column for formula in known.formulas])
-        helpers = [known.helpers & ~is_computed, known.helpers][: 1 + is_computed.any()]
+        follows = following(known.formulas, self.sample, known.bounds)
+        helpers, self.widths = helper_sets(known, follows)
         least = math.sqrt(LISTED * least_gain(n, p))
         shorts = [shortlists(scores, own, least, self.n_jobs) for own in helpers]
         links = link_columns(scores, shorts[0], self.n_jobs)
@@ -370,7 +387,6 @@ class Learner:
         doubted[known.trusted] = np.isnan(z[known.trusted])
         doubted &= ~settled
         self.apart = (codes | islands) & doubted
-        follows = following(known.formulas, self.sample, known.bounds)
         for formula, rows in zip(known.formulas, follows, strict=True):
             j = formula.column
             doubted[j, rows] = (doubted[formula.sources].any(axis=0) | np.isnan(z[j]))[rows]
@@ -380,6 +396,7 @@ class Learner:
         self.offers = []  # for each set of links: its curves, and each column's shortlist
         for own, short in zip(helpers, shorts, strict=True):
             curves = find_curves(z, doubted, scores, ranks, own)
+            short = without_crowds(short, links[0], known.crowded, n)
             self.offers.append((curves, curves.listed(short)))
         self.judged: dict[str, Any] = {
             "proba": doubted.astype(np.float32),
@@ -422,8 +439,8 @@ class Learner:
         )
         chains = learn_chains(self.sample, q, laws, self.known.followed)
         found: Any = {"codes": self.codes, "partners": self.partners, "confirmed": self.confirmed}
-        if self.known.formulas:
-            found |= {"formulas": self.known.formulas, "all_links": fits[1][0]}
+        found |= {"formulas": self.known.formulas, "widths": self.widths}
+        found["wider_links"] = tuple(links for links, _ in fits[1:])
         return replace(model, chains=chains, sizes=self.sizes, **found)
 
     def learn(self, leave: int = 0, evidence: Singles | None = None) -> None:

@@ -125,7 +125,7 @@ UNITS = {
 }
 SWAPPED = "swapped"  # the slip that is undone by taking the partner's cell
 DECIMALS = {10: 1, 0.1: 1, 100: 0.5, 0.01: 0.2, 1000: 0.3, 0.001: 0.1, 10_000: 0.02}
-WHOLE_ROW = {f: f"{slip(f, 0)[0]}, like the rest of its row" for f in (1000, 0.001, 100, 0.01)}
+WHOLE_ROW = {f: f"{slip(f, 0)[0]}, like the rest of its row" for f in (1000, 0.001, 100)}
 KINDS: dict[str, Kind] = {
     "stray within 2": Kind(2, density=partial(stray, inner=0, outer=2), quiet=True),
     "stray 2 to 3": Kind(1, density=partial(stray, inner=2, outer=3)),

@@ -76,13 +76,17 @@ class CellModel:
     confirmed: Any = ()  # a column, its values that are known to be right, and one cell's share
     chains: dict[int, Motion] = field(default_factory=dict)  # how columns move within a subject
     formulas: tuple[Formula, ...] = ()
-    all_links: Links | None = None  # in which computed columns are neighbours too
+    wider_links: tuple[Links, ...] = ()  # in which ever more computed columns are neighbours too
+    widths: Any = ()  # for each formula: how many of those it takes to admit its column
     sizes: Sizes | None = None
 
-    @property
-    def for_broken_rows(self) -> "CellModel":
-        """The model that judges a row in which a formula does not hold."""
-        return replace(self, links=self.all_links or self.links)
+    def by_links(self, follows: Bools) -> list[tuple["CellModel", Ints]]:
+        """Split rows by their broken formulas, and give each part the model that judges it."""
+        width = np.max(~follows * np.array(self.widths, int)[:, None], axis=0, initial=0)
+        links = (self.links, *self.wider_links)
+        return [
+            (replace(self, links=links[k]), np.flatnonzero(width == k)) for k in np.unique(width)
+        ]
 
     def _look(
         self,
@@ -186,11 +190,10 @@ class CellModel:
         count = -(-n // max(size // p, BATCH_ROWS))  # of equal size: the largest sets the memory
         batches: list[tuple[CellModel, Any]] = []
         for part in blocks(n, 1, -(-n // max(count, 1))):
-            if (holds := follows[:, part].all(axis=0)).all():
+            if follows[:, part].all():
                 batches.append((self, part))
             else:
-                batches += [(self, part.start + np.flatnonzero(holds))] * bool(holds.any())
-                batches.append((self.for_broken_rows, part.start + np.flatnonzero(~holds)))
+                batches += [(own, part.start + at) for own, at in self.by_links(follows[:, part])]
         for model, rows in batches:
             own = None if evidence is None else evidence[:, rows]
             known = past and past.take(np.s_[:, rows])

@@ -20,6 +20,7 @@ from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
 from grlit.cells.formulas import formula_text
 from grlit.cells.history import in_order
 from grlit.cells.knowledge import facts_of, limits_in
+from grlit.cells.links import NEIGHBOURS
 from grlit.cells.mistakes import SWAPPED, Kinds
 from grlit.cells.model import CellModel, Cells, snapped
 from grlit.cells.posterior import FOLLOWS, FOR_BOUNDS, FOR_COLUMN, FOR_ROW
@@ -98,10 +99,19 @@ def _lay_out(
     return columns.T
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #4ab0cca1
+NEAR_ZERO = 0.1  # robust SDs: a 0 is no mistake where its row expects as little as this
+
+
 def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
-    """Let the cells of one mistake stand or fall together, in a report that has just been made."""
+    """Keep the cells that would not change, and let those of one mistake stand or fall together."""
     proba = report.proba
-    np.minimum(proba, 0.5, out=proba, where=report.suggestion == report.values)  # nothing to change
+    unit = np.zeros(layout.width)
+    unit[layout.numeric] = model.unit[: len(layout.numeric)]
+    i, j = np.nonzero(proba > 0.5)
+    value = report.values[i, j]
+    stays = np.abs(report.suggestion[i, j] - value) <= NEAR_ZERO * unit[j] * (value == 0)
+    stays &= ~np.isin(report.kind[i, j], [FOR_BOUNDS, FOLLOWS])
+    proba[i[stays], j[stays]] = 0.5
     if model.sizes is not None:
         i, j = np.nonzero(np.isin(report.kind, model.kinds.whole_row))
         proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min")
@@ -339,23 +349,32 @@ def expected_range(model: CellModel, layout: Layout, report: Report, i: Ints, j:
     return np.vstack([typed, ends["proba"][column, row]])
 
 
+def by_links(model: CellModel, layout: Layout, values: Floats) -> list[tuple[CellModel, Ints]]:
+    """Split some rows of a table by the regressions that judge them."""
+    if not model.formulas:
+        return [(model, np.arange(len(values)))]
+    sheet = model.sheet(layout.expand(values))
+    return model.by_links(following(model.formulas, sheet, model.bounds))
+
+
 def witnesses(
     model: CellModel, layout: Layout, report: Report, i: Ints, j: Ints
 ) -> list[list[int]]:
     """Return, for each cell, up to three columns of the table on which that range rests."""
-    sheet = model.sheet(layout.expand(report.values[i]))
-    holds = [bool(row.all()) for row in following(model.formulas, sheet, model.bounds).T]
-    ranked = {}
-    for column, is_plain in set(zip(j.tolist(), holds, strict=True)):
-        links = (model if is_plain else model.for_broken_rows).links
-        k = np.searchsorted(layout.numeric, column)
-        neighbours = links.neighbours[k, np.argsort(-np.abs(links.tables[k, 0, 1:]), kind="stable")]
-        ranked[column, is_plain] = dict.fromkeys(
-            layout.source[neighbours[neighbours >= 0]].tolist()
-        )
     usable = np.isfinite(report.values) & (report.proba <= 0.5) & (report.kind != FOLLOWS)
-    cells = zip(i.tolist(), j.tolist(), holds, strict=True)
-    return [[k for k in ranked[column, own] if usable[row, k]][:3] for row, column, own in cells]
+    has_few_levels = np.bincount(layout.source)[layout.source] <= NEIGHBOURS
+    is_told = has_few_levels | (layout.expand(report.values[i]) == 1)  # of many, only its own level
+    found: list[list[int]] = [[] for _ in i]
+    for own, places in by_links(model, layout, report.values[i]):
+        links = own.links
+        for column in np.unique(j[places]):
+            k = np.searchsorted(layout.numeric, column)
+            near = links.neighbours[k, np.argsort(-np.abs(links.tables[k, 0, 1:]), kind="stable")]
+            near = near[near >= 0]
+            for place in places[j[places] == column]:
+                said = near[usable[i[place], layout.source[near]] & is_told[place, near]]
+                found[place] = list(dict.fromkeys(layout.source[said].tolist()))[:3]
+    return found
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #b2109828
 def cell_text(layout: Layout, value: float, column: int) -> str:
@@ -465,12 +484,14 @@ def followers(
     ]
 
 
-def find_suspects(report: Report, tied: dict[int, list[int]]) -> dict[tuple[int, int], list[int]]:
-    """Return the columns of the suspects of each cell that has any, the likeliest first."""
+def find_suspects(
+    report: Report, tied: dict[int, list[int]], rows: Ints
+) -> dict[tuple[int, int], list[int]]:
+    """Return the columns of the suspects of each cell in some rows, the likeliest first."""
     found = {}
     proba = report.proba * report.listed(LEAST_BLAME) * np.isfinite(report.values)
     for j, others in tied.items():
-        for i in np.flatnonzero((proba[:, j] > 0) & proba[:, others].any(axis=1)).tolist():
+        for i in rows[((proba[:, j] > 0) & proba[:, others].any(axis=1))[rows]].tolist():
             own = [k for k in others if 0 < proba[i, k] < 1 + SPARE - proba[i, j]]
             found[i, j] = sorted(own, key=lambda k: -proba[i, k])
     return found
@@ -527,12 +548,9 @@ def list_cells(fitted: FittedCells, report: Report, threshold: float) -> pd.Data
         raise ValueError("threshold must be a number. Pass new rows by name: outliers(X=rows).")
     check_number("threshold", threshold, high=1)
     model = fitted.model
-    suspects = find_suspects(report, tied_columns(model, fitted.layout))
-    if model.formulas:  # which tie their columns only where they are broken
-        sheet = model.sheet(fitted.layout.expand(report.values))
-        follows = following(model.formulas, sheet, model.bounds)
-        broken = find_suspects(report, tied_columns(model.for_broken_rows, fitted.layout))
-        suspects |= {(i, j): others for (i, j), others in broken.items() if not follows[:, i].all()}
+    suspects: dict[tuple[int, int], list[int]] = {}
+    for own, rows in by_links(model, fitted.layout, report.values):
+        suspects |= find_suspects(report, tied_columns(own, fitted.layout), rows)
     shared = shared_blame(report, suspects, threshold)
     i, j = np.vstack([np.argwhere(report.listed(threshold)), *shared]).T
     lines = _lines(fitted, report, i, j)

@@ -13,14 +13,14 @@ import numpy as np
 from scipy.special import expit
 
 from grlit.arrays import Bools, Floats, Ints
-from grlit.cells.formulas import Formula, centre_and_spread, find_formulas, logarithms
+from grlit.cells.formulas import Formula, centre_and_spread, find_formulas, logarithms, quantiles
 from grlit.cells.knowledge import Knowledge
 from grlit.cells.links import unit_length
 from grlit.cells.marginals import LEVELS
 from grlit.cells.mistakes import WHOLE_ROW
 from grlit.cells.posterior import FOLLOWS
 from grlit.cells.relations import MOST_COLUMNS
-from grlit.cells.sheet import HUGE, Sheet
+from grlit.cells.sheet import HUGE, SHOULDER, Sheet
 from grlit.inputs.layout import Layout
 from grlit.inputs.table import Table
 from grlit.pickles.stored import record
@@ -36,6 +36,14 @@ def following(formulas: tuple[Formula, ...], sheet: Sheet, bounds: Floats) -> Bo
         holds &= (bounds[j, 0] <= values) & (values <= bounds[j, 1])
         follows[k] = (holds & ~sheet.settled(np.array([j]))[0]) | ~(np.abs(values) <= HUGE)
     return follows
+
+
+def helper_sets(known: Knowledge, follows: Bools) -> tuple[list[Bools], Ints]:
+    """Return ever wider sets of columns that may be neighbours, and each formula's first set."""
+    widths = 1 + np.unique(follows.all(axis=1), return_inverse=True)[1]
+    first = np.zeros(len(known.helpers), int)
+    first[[formula.column for formula in known.formulas]] = widths
+    return [known.helpers & (first <= k) for k in range(first.max() + 1)], widths
 
 
 def with_sources(formulas: tuple[Formula, ...], columns: Ints) -> Ints:
@@ -135,7 +143,8 @@ def with_formulas(
     return replace(known, formulas=formulas), with_followers(formulas, layout, table)
 
 # %% ../../nbs/cells/15_together.ipynb #b8a100e1
-PRICES = {1000.0: 9.0, 0.001: 9.0, 100.0: 12.0, 0.01: 12.0}  # about one row in 10,000, or 200,000
+PRICES = {1000.0: 9.0, 0.001: 9.0, 100.0: 12.0}  # about one row in 10,000, or 200,000
+CLEAR = 30.0  # times below a column's small values: real ones trail off towards 0
 ALIKE = 0.3  # the least correlation of two columns that are taken to share a unit
 
 
@@ -147,6 +156,7 @@ class Sizes:
     columns: Ints
     centre: Floats
     spread: Floats
+    least: Floats  # the z below which a cell can start a search for too small a unit
     correlation: Floats
     alike: Bools  # columns × columns: the pairs of positive ones that correlate
 
@@ -178,13 +188,13 @@ def fit_sizes(sheet: Sheet, usable: Bools) -> Sizes | None:
     values = np.where(np.isnan(sheet.z[columns]), np.nan, sheet.X[np.ix_(sheet.rows, columns)].T)
     centre, spread = centre_and_spread(logs := logarithms(values))
     z = (logs - centre[:, None]) / spread[:, None]
+    least = quantiles(z, [0.05])[:, 0] - np.log(CLEAR) / spread
     unit_length(z := np.where(np.abs(z) < 3, z, 0))
     is_positive = np.sum(values < 0, axis=1) < np.sum(values > 0, axis=1) / 10
     alike = (z @ z.T > ALIKE) & np.outer(is_positive, is_positive) & ~np.eye(len(z), dtype=bool)
+    sizes = Sizes(columns, centre, spread, least, z @ z.T + 0.05 * np.eye(len(z)), alike)
     return (
-        Sizes(columns, centre, spread, z @ z.T + 0.05 * np.eye(len(z)), alike)
-        if alike.any()
-        else None
+        sizes if alike.any() and len(row_slips(sizes, sheet)) < SHOULDER * len(sheet.rows) else None
     )
 
 # %% ../../nbs/cells/15_together.ipynb #4297e715
@@ -207,7 +217,7 @@ def row_slips(sizes: Sizes | None, sheet: Sheet) -> list[RowSlip]:
     found: dict[int, RowSlip] = {}
     for factor, price in PRICES.items():
         shift = np.log(factor) / sizes.spread
-        is_far = z * np.sign(shift) > np.maximum(np.abs(shift) / 2, 2.5)
+        is_far = z > np.maximum(shift / 2, 2.5) if factor > 1 else z < sizes.least
         rows = np.flatnonzero(is_far.sum(axis=1) > 1)
         for i in rows[((is_far[rows] @ sizes.alike) & is_far[rows]).any(axis=1)].tolist():
             cells, gain = sizes.best_set(z[i], shift)
