@@ -137,6 +137,7 @@ def step_of(values: Floats) -> float:
     steps = 10.0 ** -np.arange(7)
     off = np.abs(values - steps * np.rint(values / steps))
     fits = np.sum(off <= np.minimum(2e-7 * np.abs(values), steps / 20), axis=0) >= 0.9 * len(values)
+    fits &= np.sum(np.abs(values) < 1e12 * steps, axis=0) > len(values) / 2  # or any float would
     return float(steps[fits.argmax()] * fits.any())
 
 # %% ../../nbs/cells/14_formulas.ipynb #f9c3b79c
@@ -206,7 +207,7 @@ def close_fits(targets: Floats, features: Floats, active: Ints) -> Iterator[Ints
 
 # %% ../../nbs/cells/14_formulas.ipynb #b15a81a4
 def with_share(formula: Formula, columns: Floats, rows: Bools | bool = True) -> Formula:
-    """Note how often a formula holds: with or without the column's mode, whichever is less."""
+    """Note how often a formula holds: with or without the commonest values, whichever is less."""
     values = columns[formula.column]
     sources = columns[formula.sources].T
     complete = rows & ~np.isnan(values + sources.sum(axis=1))
@@ -214,7 +215,8 @@ def with_share(formula: Formula, columns: Floats, rows: Bools | bool = True) -> 
     _, value, counts = np.unique(values[complete], return_inverse=True, return_counts=True)
     if len(np.unique(value[holds])) < HANDFUL + 2 * len(formula.sources):
         return replace(formula, share=0.0)
-    return replace(formula, share=min(holds.mean(), holds[value != counts.argmax()].mean()))
+    is_rare = counts[value] <= max((1 - HOLDS) * len(value), counts.min())
+    return replace(formula, share=float(min(holds.mean(), holds[is_rare].mean())))
 
 
 def draft(columns: Floats, members: Ints, form: str, weights: Floats) -> Formula:
@@ -348,9 +350,10 @@ def smooth_formula(columns: Floats, members: Ints) -> Formula | None:
         return None
     spread = centre_and_spread(columns[members[:1]])[1][0]
     formula = replace(draft(columns, members, "smooth", points[:, ::2]), constant=SMOOTH * spread)
-    share = with_share(formula, columns, ~np.isin(columns[members[1]], points[0, ::2])).share
+    between = with_share(formula, columns, ~np.isin(columns[members[1]], points[0, ::2]))
+    formula = with_share(replace(formula, weights=points), columns)
     is_fine = formula.step < CLOSE_FIT * spread
-    return replace(formula, weights=points, share=share) if share >= HOLDS and is_fine else None
+    return formula if is_fine and min(formula.share, between.share) >= HOLDS else None
 
 
 def smooth_formulas(columns: Floats, active: Ints, sample: slice) -> Iterator[Formula | None]:

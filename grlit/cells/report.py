@@ -107,11 +107,11 @@ def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
     proba = report.proba
     unit = np.zeros(layout.width)
     unit[layout.numeric] = model.unit[: len(layout.numeric)]
-    i, j = np.nonzero(proba > 0.5)
+    i, j = np.nonzero(proba > LEAST_BLAME)
     value = report.values[i, j]
     stays = np.abs(report.suggestion[i, j] - value) <= NEAR_ZERO * unit[j] * (value == 0)
     stays &= ~np.isin(report.kind[i, j], [FOR_BOUNDS, FOLLOWS])
-    proba[i[stays], j[stays]] = 0.5
+    proba[i[stays], j[stays]] = 0
     if model.sizes is not None:
         i, j = np.nonzero(np.isin(report.kind, model.kinds.whole_row))
         proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min")
@@ -492,7 +492,8 @@ def find_suspects(
     proba = report.proba * report.listed(LEAST_BLAME) * np.isfinite(report.values)
     for j, others in tied.items():
         for i in rows[((proba[:, j] > 0) & proba[:, others].any(axis=1))[rows]].tolist():
-            own = [k for k in others if 0 < proba[i, k] < 1 + SPARE - proba[i, j]]
+            least = SPARE / 2 * (proba[i, j] > 0.9999)  # a cell that is surely wrong needs no other
+            own = [k for k in others if least < proba[i, k] < 1 + SPARE - proba[i, j]]
             found[i, j] = sorted(own, key=lambda k: -proba[i, k])
     return found
 
@@ -511,6 +512,37 @@ def shared_blame(
     return found
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #d0a2675e
+RELIABLE = (
+    0.95  # of the training rows: a formula that holds in so many has no exceptions of its own
+)
+GLARING = 0.5  # robust SDs of its column: a row that breaks it by so much is always listed
+
+
+def unexplained_breaks(
+    model: CellModel, layout: Layout, report: Report, blamed: Bools
+) -> list[tuple[int, int, list[int], float, float]]:
+    """List the computed cells that clearly break a formula, of which no cell is blamed yet.
+
+    Each comes with the columns of its sources, the value that those give, and the formula's share.
+    """
+    found = []
+    X = layout.expand(report.values) if model.formulas else report.values
+    for formula in (own for own in model.formulas if own.share >= RELIABLE):
+        j = int(layout.source[formula.column])
+        sources = layout.source[formula.sources].tolist()
+        expected = formula.rounded(X[:, formula.sources])
+        is_far = (
+            np.abs(X[:, formula.column].clip(-HUGE, HUGE) - expected)
+            > GLARING * model.unit[formula.column]
+        )
+        is_far &= (report.kind[:, j] != FOLLOWS) & ~blamed[:, [j, *sources]].any(axis=1)
+        blamed[is_far, j] = True
+        found += [
+            (i, j, sources, expected[i], formula.share) for i in np.flatnonzero(is_far).tolist()
+        ]
+    return found
+
+# %% ../../nbs/cells/machinery/03_report.ipynb #76774cf1
 def _lines(fitted: FittedCells, report: Report, i: Ints, j: Ints) -> dict[str, Any]:
     """Return the list's columns from the value to the evidence, for some cells."""
     model = fitted.model
@@ -552,8 +584,22 @@ def list_cells(fitted: FittedCells, report: Report, threshold: float) -> pd.Data
     for own, rows in by_links(model, fitted.layout, report.values):
         suspects |= find_suspects(report, tied_columns(own, fitted.layout), rows)
     shared = shared_blame(report, suspects, threshold)
+    blamed = report.proba > min(threshold, 0.5)
+    for at in (*shared, *report.notes.settled):
+        blamed[at] = True
+    computed_as = {}
+    for row, column, sources, value, share in unexplained_breaks(
+        model, fitted.layout, report, blamed
+    ):
+        if share > threshold:
+            shared[row, column] = share
+            suspects[row, column] = sources
+            computed_as[row, column] = value
     i, j = np.vstack([np.argwhere(report.listed(threshold)), *shared]).T
     lines = _lines(fitted, report, i, j)
+    for k, value in enumerate(computed_as.values(), len(i) - len(computed_as)):
+        lines["expected"][k] = value
+        lines["evidence"][k] = f"its formula gives {cell_text(fitted.layout, value, j[k])}"
     lines["probability"][len(i) - len(shared) :] = list(shared.values())
     lines["reason"][len(i) - len(shared) :] = SHARED
     lines["suspects"] = []

@@ -214,10 +214,12 @@ def row_slips(sizes: Sizes | None, sheet: Sheet) -> list[RowSlip]:
         return []
     z = sizes.logs(sheet)
     z[sheet.settled(sizes.columns).T] = np.nan
+    typed = sheet.X[np.ix_(sheet.rows, sizes.columns)]
+    is_fraction = typed != np.rint(typed)  # a small whole number is only a small count
     found: dict[int, RowSlip] = {}
     for factor, price in PRICES.items():
         shift = np.log(factor) / sizes.spread
-        is_far = z > np.maximum(shift / 2, 2.5) if factor > 1 else z < sizes.least
+        is_far = z > np.maximum(shift / 2, 2.5) if factor > 1 else (z < sizes.least) & is_fraction
         rows = np.flatnonzero(is_far.sum(axis=1) > 1)
         for i in rows[((is_far[rows] @ sizes.alike) & is_far[rows]).any(axis=1)].tolist():
             cells, gain = sizes.best_set(z[i], shift)

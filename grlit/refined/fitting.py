@@ -276,7 +276,7 @@ class Fit:
     inclusion: Floats  # the probability that each source matters
     error: float  # the largest Monte Carlo standard error of those
     support: Bools
-    slight: Singles | float  # the doubts that were dropped before the selection
+    slight: Singles  # the doubts that were dropped before the selection
     fell_back: bool = False  # whether the search failed, and an earlier equation stands in
 
     def judged_cells(self) -> Cells:
@@ -297,7 +297,7 @@ def select(problem: Problem, equation: Equation, learnt_from: Ints, fdr: float |
     plan = problem.plan
     sources = problem.sources
     source = problem.sources[:, 0]
-    problem, slight = (problem, 0.0) if plan.additive else problem.settled(equation)
+    problem, slight = problem.settled(equation)
     inclusion = np.zeros(plan.layout.width)
     whole = np.zeros(plan.layout.width, bool)
     has_levels = (np.bincount(source.clip(0), minlength=len(whole)) > 1) & (not plan.additive)

@@ -267,3 +267,13 @@ def test_a_total_that_is_off_casts_doubt_on_its_row(seed):
     X[:10, -1] *= rng.choice([0.7, 1.3], 10)
     rows = set(CellCleaner().fit(X).outliers(0.2).row)  # the blame is shared by five cells
     assert rows <= set(range(10)) and len(rows) >= 9
+
+
+def test_calendar_years_among_durations_get_no_false_cause(seed):
+    years = np.random.default_rng(seed).integers(1, 30, (800, 1))
+    years[:24] = 2024 - years[:24]
+    listed = CellCleaner().fit(years).outliers()
+    assert sorted(listed.row) == list(range(24))
+    assert (
+        set(listed.reason) == {"too high for its column"} and (abs(listed.expected - 15) < 2).all()
+    )
