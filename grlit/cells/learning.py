@@ -136,7 +136,8 @@ def find_islands(z: Singles, far: Bools, trusted: Bools, spread: Floats) -> Bool
 def slips_fit(z: Singles, zero: Singles, islands: Bools, doubted: Bools) -> Bools:
     """Mark the columns that have no island, or one that a slip could have made."""
     fits = np.ones(len(z), bool)
-    for j in np.flatnonzero(islands.any(axis=1)):
+    is_signed = ((z < zero[:, None]) & ~doubted).any(axis=1)  # so that its logarithms have no floor
+    for j in np.flatnonzero(islands.any(axis=1) & ~is_signed):
         logs = logarithms(np.where([islands[j], ~doubted[j]], z[j] - zero[j], np.nan))
         island, trusted = np.ptp(quantiles(logs, [0.1, 0.9]), axis=1)
         fits[j] = not island < trusted / 5
