@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['GRALasso', 'RefinedGRALasso', 'AdditiveGRALasso', 'RefinedGRALassoClassifier', 'AdditiveGRALassoClassifier',
-           'RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival', 'CellCleaner', 'write_review', 'read_review',
-           'GRScreen', 'DDC', 'selection_frequency', 'normal_scores', 'gr_corr', 'gr_cov', 'robust_corr', 'qn', 'pn',
-           'mad']
+           'RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival', 'CellCleaner', 'write_review', 'read_review', 'pool',
+           'PooledResult', 'GRScreen', 'DDC', 'selection_frequency', 'normal_scores', 'gr_corr', 'gr_cov',
+           'robust_corr', 'qn', 'pn', 'mad']
 
 # %% ../nbs/support/00_index.ipynb #455c551d
 from .cells.cleaner import CellCleaner
@@ -22,13 +22,14 @@ from .method.screen import GRScreen
 from .method.stability import selection_frequency
 from .pickles.migration import open_older_pickles
 from .pickles.stored import publish
+from .pooling.rubin import PooledResult, pool
 from .refined.additive import AdditiveGRALasso, AdditiveGRALassoClassifier
 from .refined.linear import RefinedGRALasso, RefinedGRALassoClassifier
 from .refined.survival import AdditiveGRALassoSurvival, RefinedGRALassoSurvival
 
 publish("grlit", GRALasso, GRScreen, DDC, CellCleaner, RefinedGRALasso, AdditiveGRALasso)
 publish("grlit", RefinedGRALassoClassifier, AdditiveGRALassoClassifier)
-publish("grlit", RefinedGRALassoSurvival, AdditiveGRALassoSurvival)
+publish("grlit", RefinedGRALassoSurvival, AdditiveGRALassoSurvival, PooledResult)
 open_older_pickles()
 
 __version__ = "0.7.0"
@@ -43,6 +44,8 @@ _all_ = [
     CellCleaner,
     write_review,
     read_review,
+    pool,
+    PooledResult,
     GRScreen,
     DDC,
     selection_frequency,

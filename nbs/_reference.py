@@ -18,6 +18,7 @@ GROUPS = {
     "Classification": ["RefinedGRALassoClassifier", "AdditiveGRALassoClassifier"],
     "Survival": ["RefinedGRALassoSurvival", "AdditiveGRALassoSurvival"],
     "Finding and cleaning cellwise outliers": ["CellCleaner", "write_review", "read_review", "DDC"],
+    "Any model: multiple imputation and pooling": ["pool", "PooledResult"],
     "Screening and stability selection": ["GRScreen", "selection_frequency"],
     "Robust correlations and scales": ["grlit"],
     "Plots": ["grlit.plots"],

@@ -12,7 +12,7 @@ BOOK = Path(__file__).parent
 sys.path.append(str(BOOK))
 from _download import instructions_for, link_to, offered  # noqa: E402
 
-PARTS = ["method", "cells", "refined", "baselines", "studies"]
+PARTS = ["method", "cells", "refined", "pooling", "baselines", "studies"]
 PLUMBING = ["machinery", "runner"]  # folders that are listed apart from their part's chapters
 LONG = 10  # lines, docstring included: a longer exported cell is folded
 

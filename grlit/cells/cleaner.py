@@ -6,13 +6,14 @@
 __all__ = ['CellCleaner']
 
 # %% ../../nbs/cells/09_cleaner.ipynb #d04b201d
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from grlit.arrays import Bools, Floats, TableLike
+from grlit.arrays import Bools, Floats, Seed, TableLike
+from grlit.cells.draws import draw_tables
 from grlit.cells.knowledge import read_knowledge
 from grlit.cells.learning import learn_cells
 from grlit.cells.model import for_new_rows
@@ -30,7 +31,16 @@ from grlit.cells.report import (
 from grlit.cells.together import with_formulas
 from grlit.glossary import documented
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
-from grlit.inputs.options import Bounds, Column, Columns, MissingValues, check_jobs
+from grlit.inputs.options import (
+    Bounds,
+    Column,
+    Columns,
+    MissingValues,
+    as_rng,
+    check_choice,
+    check_jobs,
+    check_number,
+)
 from grlit.inputs.reading import (
     any_frame,
     as_one_row,
@@ -60,7 +70,25 @@ def _as_text(column: pd.Series, numbers: Floats, changed: Bools) -> pd.Series:
     """Write some new numbers into a column of text, as its other cells write them if they do."""
     cells = column.to_numpy(object, copy=True)
     written = dict(zip(numbers[~changed], cells[~changed], strict=True))
-    cells[changed] = [written.get(number, f"{number:.15g}") for number in numbers[changed]]
+    cells[changed] = [
+        None if np.isnan(x) else written.get(x, f"{x:.15g}") for x in numbers[changed]
+    ]
+    return pd.Series(cells, column.index, column.dtype)
+
+
+def _with_levels(column: pd.Series, levels: list[Any], codes: Floats, changed: Bools) -> pd.Series:
+    """Write some levels into a category, as its other cells write them; NaN stands for a gap."""
+    cells = column.to_numpy(object, copy=True)
+    written = dict(enumerate(levels)) | dict(zip(codes[~changed], cells[~changed], strict=True))
+    for i in np.flatnonzero(changed):
+        cells[i] = None if np.isnan(codes[i]) else written[codes[i]]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        new = [
+            own
+            for own in pd.Series(cells[changed]).dropna().unique()
+            if own not in column.cat.categories
+        ]
+        column = column.cat.add_categories(new)
     return pd.Series(cells, column.index, column.dtype)
 
 # %% ../../nbs/cells/09_cleaner.ipynb #dc114acc
@@ -87,6 +115,9 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     $verdicts
     $subject
     $order
+    fill : bool, default True
+        If False, `transform` enters the verdicts, blanks the wrong cells, and leaves gaps as gaps,
+        for a program that imputes them itself.
 
     Attributes
     ----------
@@ -99,6 +130,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     --------
     RefinedGRALasso : Lets a response help to judge the cells.
     DDC : The published cell detector.
+    pool : Combines the fits to its `plausible_tables`.
     write_review : Sends the list out as a workbook.
     grlit.plots.highlight_cells : Colours the wrong cells in a table.
 
@@ -127,6 +159,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
         verdicts: pd.DataFrame | None = None,
         subject: Column = None,
         order: Column = None,
+        fill: bool = True,
     ) -> None:
         self.n_jobs = n_jobs
         self.missing_values = missing_values
@@ -135,11 +168,13 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
         self.verdicts = verdicts
         self.subject = subject
         self.order = order
+        self.fill = fill
 
     @watched
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Learn the habits of X, and judge its cells. y is ignored."""
         check_jobs(self.n_jobs)
+        check_choice("fill", self.fill, (False, True))
         reading, table = read_first(self, X, _find_layout)
         check_first(self, table)
         layout = reading.layout
@@ -199,6 +234,9 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     def transform(self, X: TableLike) -> TableLike:
         """Return a copy of X with its wrong and missing numbers replaced.
 
+        One filled table is for prediction, and not for standard errors: it passes guesses off as
+        data, and makes relations look tighter than they are. For estimates, use `plausible_tables`.
+
         The rows may be new: each is judged by itself, or with the rows of its subject in X. The
         cells that change are those with a verdict, the missing numbers, and the numbers that are
         probably wrong. These take the `expected` values of ``outliers(X=X)``, which are whole
@@ -217,38 +255,97 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
         remedy = "fit again on rows like these"
         drifted = warn_of_drift(fitted.model, values, columns, cells, names, remedy)
         report = make_report(fitted.model, table, fitted.layout, cells)
-        warn_of_totals(fitted.model.kinds, report.take(numeric[~drifted]), names[~drifted])
+        if self.fill:
+            warn_of_totals(fitted.model.kinds, report.take(numeric[~drifted]), names[~drifted])
         return self._replaced(as_one_row(X, fitted.reading.columns), report)
 
     def fit_transform(self, X: TableLike, y: TableLike = None) -> TableLike:
-        """Fit X, and return a copy with its missing numbers and those in `outliers` replaced."""
+        """Fit X, and return a copy with its missing numbers and those in `outliers` replaced.
+
+        That is for prediction, and not for standard errors: see `plausible_tables`.
+        """
         fitted = cells_of(self.fit(X))
         numeric = fitted.layout.numeric
-        warn_of_totals(fitted.model.kinds, fitted.report.take(numeric), fitted.names[numeric])
+        if self.fill:
+            warn_of_totals(fitted.model.kinds, fitted.report.take(numeric), fitted.names[numeric])
         return self._replaced(X, fitted.report)
 
+    @watched
+    def plausible_tables(
+        self, X: TableLike, n_tables: int = 20, random_state: Seed = 0
+    ) -> list[TableLike]:
+        """Draw tables that the clean one could have been, for multiple imputation.
+
+        Fit any model to each, and combine the fits with `pool`. X must hold every column of that
+        model, the response too. Each table draws which cells are wrong, and then draws those and
+        the gaps, given the rest of their rows. A drawn value is one that its column holds. A slip
+        that `outliers` names is put right, and computed columns follow their sources. Gaps in
+        categories of up to 32 levels are drawn too. All else comes back as from `transform`.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            The rows, usually those that the cleaner was fitted to.
+        n_tables : int, default 20
+            How many to draw. Take at least as many as the largest ``doubt_share`` in per cent.
+        random_state : int, Generator or None, default 0
+            The seed of the draws.
+
+        Returns
+        -------
+        list
+            The tables, each in the form of X.
+        """
+        check_number("n_tables", n_tables, 1, integer=True)
+        rng = as_rng(random_state)
+        fitted = cells_of(self)
+        table = fitted.read(X)
+        X = as_one_row(X, fitted.reading.columns)
+        is_trusted = np.zeros(fitted.layout.width, bool)
+        is_trusted[fitted.layout.numeric] = ~fitted.model.odds[: len(fitted.layout.numeric)].any(
+            axis=1
+        )
+        with own_threads(self.n_jobs):
+            return [
+                self._written(X, *own)
+                for own in draw_tables(fitted, table, is_trusted, n_tables, rng)
+            ]
+
     def _replaced(self, X: TableLike, report: Report) -> TableLike:
-        """Return X in its own form, with its verdicts entered and its wrong numbers replaced."""
+        """Return X with its wrong and missing numbers replaced, or else blank."""
         layout = self._fitted.layout
         wrong = (report.proba > 0.5) & np.isin(np.arange(layout.width), layout.numeric)
         if (order := report.notes.order) is not None:  # a made-up time would move the row
             wrong[:, order] &= ~np.isnan(report.values[:, order])
-        numbers = np.where(wrong, report.suggestion, report.values)
-        for formula in self._fitted.model.formulas:
-            if (j := layout.source[formula.column]) in report.notes.typed:
-                wrong[:, j] |= report.values[:, j] != report.notes.typed[j]
-        settled = report.notes.settled
+        numbers = np.where(wrong, report.suggestion if self.fill else np.nan, report.values)
+        return self._written(
+            X, report, numbers, wrong if self.fill else wrong & any_frame(X).notna().to_numpy()
+        )
+
+    def _written(self, X: TableLike, report: Report, numbers: Floats, changed: Bools) -> TableLike:
+        """Return X in its own form, with its verdicts entered and some cells from `numbers`."""
+        layout = self._fitted.layout
         if as_frame(X) is None and len(layout.numeric) == layout.width:
             return numbers
+        for j, typed in report.notes.typed.items():  # unknown codes, and what follows a verdict
+            if j in layout.numeric:
+                changed[:, j] |= (numbers[:, j] != typed) & ~np.isnan(typed)
+        settled = report.notes.settled
+        for at in settled:
+            changed[at] &= np.isnan(report.values[at])
         frame = amended(any_frame(X), settled).copy()
-        for j in np.flatnonzero(wrong.any(axis=0)).tolist():
+        for j in np.flatnonzero(changed.any(axis=0)).tolist():
             column = frame.iloc[:, j]
             new = numbers[:, j]
-            is_text = j in self._as_text and column.dtype.kind not in "biuf"
-            frame.isetitem(j, _as_text(column, new, wrong[:, j]) if is_text else new)
+            if j in layout.categories:
+                frame.isetitem(j, _with_levels(column, layout.levels_of(j), new, changed[:, j]))
+            elif j in self._as_text and column.dtype.kind not in "biuf":
+                frame.isetitem(j, _as_text(column, new, changed[:, j]))
+            else:
+                frame.isetitem(j, new)
         if wants_polars(self, X):
-            changed = {*np.flatnonzero(wrong.any(axis=0)).tolist(), *(j for _, j in settled)}
-            return as_polars(X, frame, changed)
+            columns = {*np.flatnonzero(changed.any(axis=0)).tolist(), *(j for _, j in settled)}
+            return as_polars(X, frame, columns)
         if as_frame(X) is None:
             return frame.to_numpy(object if len(self._fitted.reading.text_columns(frame)) else None)
         return frame.copy()  # in one piece again

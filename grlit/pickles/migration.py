@@ -315,6 +315,7 @@ def _from_format_5(cls: type, state: State) -> State:
     """Put the private attributes into one record."""
     if not issubclass(cls, CellCleaner | CellwiseModel):
         return state
+    state = state | ({"fill": True} if issubclass(cls, CellCleaner) else {})
     retired = """_alternatives _as_typed _cells _counts _error _estimate _event _expected _fill
     _fitted _freedom _kept _kinds _layout _missing _misspelt _notes _pairs _predictor _proportional
     _repeats _roles _settled_y _shapes _shares _spellings _texts _treatment _values _verdicts _y
