@@ -99,6 +99,7 @@ def _lay_out(
     return columns.T
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #4ab0cca1
+RELIABLE = 0.95  # of the rows: a formula that holds in so many has no exceptions of its own
 NEAR_ZERO = 0.1  # robust SDs: a 0 is no mistake where its row expects as little as this
 
 
@@ -120,6 +121,7 @@ def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
     follows = (report.kind == FOLLOWS) | np.isnan(report.values)
     for formula in model.formulas:
         j = layout.source[formula.column]
+        follows[:, j] |= formula.share >= RELIABLE
         rows = report.kind[:, j] == FOLLOWS
         proba[rows, j] = proba[np.ix_(rows, layout.source[formula.sources])].max(axis=1)
     is_replaced = (proba > 0.5) & np.isin(np.arange(layout.width), layout.numeric)
@@ -196,6 +198,7 @@ def reasons(kinds: Kinds, places: NDArray[np.int8], values: Floats, expected: Fl
         FOR_ROW: "too {} for its row",
         FOR_COLUMN: "too {} for its column",
         FOR_BOUNDS: "outside its bounds",
+        FOLLOWS: "computed from other cells",
     }
     return [
         "infinite"
@@ -512,9 +515,6 @@ def shared_blame(
     return found
 
 # %% ../../nbs/cells/machinery/03_report.ipynb #d0a2675e
-RELIABLE = (
-    0.95  # of the training rows: a formula that holds in so many has no exceptions of its own
-)
 GLARING = 0.5  # robust SDs of its column: a row that breaks it by so much is always listed
 
 

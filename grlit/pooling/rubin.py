@@ -53,13 +53,13 @@ def parts_of(fit: Any) -> tuple[Any, Any, float]:
         if not getattr(fit, "use_t", False):
             return params, covariance, np.inf
         return params, covariance, float(getattr(fit, "df_resid_inference", None) or fit.df_resid)
-    if hasattr(fit, "variance_matrix_"):
+    if hasattr(fit, "variance_matrix_") and hasattr(fit, "standard_errors_"):
         factor = np.asarray(fit.standard_errors_) / np.sqrt(np.diag(fit.variance_matrix_))
         return fit.params_, np.asarray(fit.variance_matrix_) * np.outer(factor, factor), np.inf
     if isinstance(fit, tuple | list) and len(fit) == 2:
         return fit[0], fit[1], np.inf
     raise ValueError(
-        "pool takes fitted results of statsmodels, fitted models of lifelines, or pairs of "
+        "pool takes fitted results of statsmodels, fitted regressions of lifelines, or pairs of "
         f"(estimates, covariance), but got a {type(fit).__name__}. Was .fit() called?"
     )
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from estimators import monte_carlo
 from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso, RefinedGRALassoClassifier
+from grlit.plots import plot_cell
 
 pytestmark = pytest.mark.filterwarnings("ignore:Replacing wrong cells")
 
@@ -184,3 +185,12 @@ def test_whatever_is_repaired_a_product_that_held_still_holds(seed, power, unit)
     )
     cleaned = CellCleaner().fit_transform(np.column_stack([X, X[:, 0] * X[:, 1] ** power]))
     np.testing.assert_allclose(cleaned[:, 3], cleaned[:, 0] * cleaned[:, 1] ** power, rtol=1e-4)
+
+
+def test_a_wrong_computed_cell_gets_its_formulas_value_and_any_can_be_drawn():
+    X = slipped(people()).assign(c=FORMS["signed product"])
+    true = X.c[30]
+    X.loc[30, "c"] += 900
+    cleaner = CellCleaner().fit(X)
+    assert cleaner.transform(X).c[30] == pytest.approx(true)
+    assert "computed from other cells" in plot_cell(cleaner, 0, "c").get_title()

@@ -170,6 +170,12 @@ def fits():
     verdicts = pd.DataFrame(lines, columns=["row", "column", "value", "verdict"])
     for cls in (CellCleaner, RefinedGRALasso):
         yield f"{cls.__name__}, review", cls(subject="id", order="day", verdicts=verdicts), X, y
+    X, y = frame_with_text()
+    X = X.assign(bmi=1e4 * X.weight / X.height**2, log1p=np.log1p(X.cost))
+    X["price"] = X.cost * rng.lognormal(0, 0.2, 150)
+    X.loc[20, ["cost", "price"]] *= 1000
+    for cls in (CellCleaner, RefinedGRALasso, AdditiveGRALasso):
+        yield f"{cls.__name__}, computed", cls(), X, y
 
 
 if __name__ == "__main__":
