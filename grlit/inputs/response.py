@@ -166,7 +166,7 @@ def read_times(y: TableLike) -> Response:
             f"Times cannot be negative or infinite, but y holds {listing(np.unique(time[bad]))}. "
             'If these mean "unknown", drop their rows.'
         )
-    if as_frame(y) is not None and re.search("censor|alive", names[k]):
+    if as_frame(y) is not None and re.search("censor|cnsr|alive|survived", names[k]):
         warnings.warn(
             f"A 1 in {listing([frame.columns[k]])} is read as the event. If it means that there "
             'was none, turn it round. Name the column "event" to say that it is right.',

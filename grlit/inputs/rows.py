@@ -309,16 +309,13 @@ def merge_rows(X: Floats, y: Floats, labels: list[Ints]) -> tuple[Ints, Ints]:
     return order[~repeat], place
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #a15fe4ff
-UNIQUE = 0.9  # of the distinct rows: if so many differ in y, or in X, none repeats by chance
+UNIQUE = 0.9  # of the distinct rows: if so many differ in X, none repeats by chance
 MANY_REPEATS = 20  # of the average row: such weights come from a survey more often than not
 
 
 def are_copies(X: Floats, y: Floats) -> bool:
     """Say whether any repeats of these distinct rows must be copies."""
-    values = len(np.unique(y))
-    return values > MEASURED and (
-        values >= UNIQUE * len(y) or len(np.unique(_fingerprints(X))) >= UNIQUE * len(y)
-    )
+    return len(np.unique(y)) > MEASURED and len(np.unique(_fingerprints(X))) >= UNIQUE * len(y)
 
 
 def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:

@@ -117,7 +117,8 @@ def find_slopes(fit: Fit, effects: Effects) -> Slopes:
     else:
         factor = own / (inflation[places] * plain_covariance(work, places).diagonal())
     others = alternatives(work, fit.averages, places, inflation)
-    groups = fit.now.rows.groups
+    rows = fit.now.rows
+    groups = None if rows.groups is None else len(np.unique(rows.groups[rows.counts > 0]))
     coef, intercept = coefficients(effects)
     terms = term_columns(effects.layout)
     return Slopes(
@@ -131,7 +132,7 @@ def find_slopes(fit: Fit, effects: Effects) -> Slopes:
             pd.unique(sources[own][sources[own] != sources[j]])
             for j, own in zip(places, others, strict=True)
         ],
-        freedom=max(work.n - len(places) - 1 if groups is None else groups.max(), 1.0),
+        freedom=max(work.n - len(places) - 1 if groups is None else groups - 1, 1.0),
     )
 
 

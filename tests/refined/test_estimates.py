@@ -479,3 +479,14 @@ def test_a_column_is_judged_beside_all_levels_of_a_selected_category():
         estimator("rate", penalty_factor=own).fit(X, table.deaths) for own in (None, {"nation": 0})
     )
     assert free.inclusion_proba_[1] == pytest.approx(kept.inclusion_proba_[1], abs=0.05)
+
+
+def test_groups_without_weight_give_no_degrees_of_freedom():
+    rng, groups = np.random.default_rng(0), np.arange(300) // 10
+    X = rng.standard_normal((300, 2))
+    y, counted = rng.normal(X[:, 0]), groups % 5 == 0
+    model = RefinedGRALasso(penalty_factor=[0, 0])
+    weighted = model.fit(X, y, groups, sample_weight=1 * counted).summary()
+    dropped = model.fit(X[counted], y[counted], groups[counted]).summary()
+    quantiles = [own.eval("(upper - estimate) / std_error") for own in (weighted, dropped)]
+    np.testing.assert_allclose(*quantiles)
