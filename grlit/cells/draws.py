@@ -56,9 +56,8 @@ def draw_scores(
     if len(spread):
         size = ridge_fit(spread, np.abs(residual), donors)
         shares = np.linspace(0, 1, int(np.sqrt(len(donors) / DONORS)) + 1)[:-1]
-        band = np.searchsorted(
-            np.quantile(size[donors], shares, method="lower"), size, "right"
-        ).clip(1)
+        starts = np.unique(np.quantile(size[donors], shares, method="lower"))  # each has a donor
+        band = np.searchsorted(starts, size, "right").clip(1)
     key = band * (1 + 2 * float(np.ptp(fitted))) + fitted + 1e-6 * rng.random(len(score))
     donors = donors[np.argsort(key[donors])]
     first, last = (np.searchsorted(band[donors], band[wanted], side) for side in ("left", "right"))
@@ -68,7 +67,7 @@ def draw_scores(
             np.maximum(place - nearest // 2, first), np.minimum(place + nearest // 2, last)
         )
     ]
-    return fitted[wanted] + residual[picked] / np.sqrt(max(1 - 2 * len(mean) / len(known), 0.25))
+    return fitted[wanted] + residual[picked]
 
 # %% ../../nbs/cells/16_draws.ipynb #d555f707
 SKEWED = 0.99  # below this correlation with its scores, a column's values are a feature too

@@ -13,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 
 from estimators import monte_carlo
 from grlit import CellCleaner
+from grlit.cells.draws import draw_scores
 
 STUDIES = runpy.run_path(Path(__file__).parents[2] / "nbs/pooling/_models.py")
 
@@ -209,3 +210,11 @@ def test_pooled_intervals_cover(model, runs, least):
     )
     assert found.covers.mean() >= least
     assert found.estimate.median() == pytest.approx(STUDIES["MODELS"][model][2], rel=0.25)
+
+
+def test_a_row_below_a_band_of_tied_donors_still_finds_one():
+    rng = np.random.default_rng(0)
+    size = np.float32([np.append([-1] * 10, np.arange(390) > 300)])
+    score = np.float32(rng.normal(0, 2 + size[0]))
+    found = draw_scores(score, size[:0], size, np.arange(10, 400), np.arange(10), rng)
+    assert np.isclose(found[:, None], score[10:], atol=1e-5).any(axis=1).all()
