@@ -177,6 +177,7 @@ def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, 
     return doubted, codes, islands, scores
 
 # %% ../../nbs/cells/08_learning.ipynb #400705ac
+PLAIN_CODE = 4.0  # robust SDs: two nearer zeros are often real, as both parents' schooling is
 VOUCHED = 3.0  # a far value is trusted if its rows make its ranks this many times as likely
 
 
@@ -364,7 +365,8 @@ class Learner:
         least = math.sqrt(LISTED * least_gain(n, p))
         shorts = [shortlists(scores, own, least, self.n_jobs) for own in helpers]
         links = link_columns(scores, shorts[0], self.n_jobs)
-        doubted[vouched(doubted, codes, scores, ranks, *links)] = False
+        mute = codes & ((z != ranks.zero[:, None]) | (np.abs(z) > PLAIN_CODE))
+        doubted[vouched(doubted, mute, scores, ranks, *links)] = False
         settled = self.sample.settled(np.arange(p)) & ~np.isnan(z)
         swaps = find_swaps(z, *self.units)
         self.confirmed = [

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1dd4e707
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -44,6 +44,7 @@ class Kind:
     reason: str | None = None  # by default the cell is said to be too high or too low
     density: Callable[[Typed], Singles] | None = None
     factor: float = 1.0
+    habit: float = 0.0  # the odds that it must have in a column to be named there
     quiet: bool = False  # whether it mostly looks right, and so must be weighed for every cell
 
 # %% ../../nbs/cells/06_mistakes.ipynb #27dcd20b
@@ -106,11 +107,16 @@ def zero_for_unknown(cells: Typed) -> Singles:
     return (edge[j] & (cells.x == 0)) / width
 
 # %% ../../nbs/cells/06_mistakes.ipynb #974f13fc
+UNIT_HABIT = 0.005  # any one value fits some unit, so only a column's habit can name one
+
+
 def slip(factor: float, weight: float, hint: str = "") -> tuple[str, Kind]:
     """Return the name and the kind of a slip by some factor."""
     size = float(f"{max(factor, 1 / factor):.4g}")
     name = f"{size:g} times too {'large' if factor > 1 else 'small'}"
-    return name, Kind(weight, f"{name} ({hint}?)" if hint else name, factor=factor)
+    if not hint:
+        return name, Kind(weight, name, factor=factor)
+    return name, Kind(weight, f"{name} ({hint}?)", factor=factor, habit=UNIT_HABIT)
 
 # %% ../../nbs/cells/06_mistakes.ipynb #e0692e3e
 UNITS = {
@@ -140,17 +146,12 @@ KINDS: dict[str, Kind] = {
     SWAPPED: Kind(0.1, SWAPPED),
     "sign": Kind(0.5, "sign flipped", factor=-1),
     **dict(slip(factor, weight) for factor, weight in DECIMALS.items()),
-    **dict(slip(f, 0.005, hint) for factor, hint in UNITS.items() for f in (factor, 1 / factor)),
+    **dict(slip(f, 0.02, hint) for factor, hint in UNITS.items() for f in (factor, 1 / factor)),
     **{name: Kind(0, name, factor=f) for f, name in WHOLE_ROW.items()},  # never of one cell alone
 }
 
 # %% ../../nbs/cells/06_mistakes.ipynb #1fd2aede
 RETIRED = {"another row's value": Kind(2, density=lambda cells: cells.right, quiet=True)}
-RETIRED |= {
-    f"{name}, unnamed": replace(kind, reason=None)
-    for name, kind in KINDS.items()
-    if kind.factor in UNITS or any(kind.factor == 1 / factor for factor in UNITS)
-}
 
 
 @record("kinds")

@@ -265,11 +265,11 @@ class Posterior:
         """The place of the kind of mistake that is named, or else one of the three stand-ins."""
         cells = self.cells
         kinds = self.cells.kinds
-        has_name = kinds.field("reason").astype(bool)
+        has_name = kinds.field("reason").astype(bool) & (cells.odds >= kinds.field("habit"))
         kind = np.where(cells.in_range, np.int8(FOR_ROW), np.int8(FOR_COLUMN))
         kind[cells.outside] = FOR_BOUNDS
         for own in (cells.listed, self.slips):
-            named = has_name[own.kind] & (own.density > NAMED * self.wrong[own.j, own.i])
+            named = has_name[own.j, own.kind] & (own.density > NAMED * self.wrong[own.j, own.i])
             kind[own.j[named], own.i[named]] = own.kind[named]
         return kind
 

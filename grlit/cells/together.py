@@ -13,14 +13,14 @@ import numpy as np
 from scipy.special import expit
 
 from grlit.arrays import Bools, Floats, Ints
-from grlit.cells.formulas import Formula, centre_and_spread, find_formulas, logarithms, quantiles
+from grlit.cells.formulas import Formula, find_formulas, logarithms, quantiles
 from grlit.cells.knowledge import Knowledge
 from grlit.cells.links import unit_length
 from grlit.cells.marginals import LEVELS
 from grlit.cells.mistakes import WHOLE_ROW
 from grlit.cells.posterior import FOLLOWS
 from grlit.cells.relations import MOST_COLUMNS
-from grlit.cells.sheet import HUGE, SHOULDER, Sheet
+from grlit.cells.sheet import HUGE, IQR_TO_SD, SHOULDER, Sheet, no_gaps
 from grlit.inputs.layout import Layout
 from grlit.inputs.table import Table
 from grlit.pickles.stored import record
@@ -144,7 +144,11 @@ def with_formulas(
 
 # %% ../../nbs/cells/15_together.ipynb #b8a100e1
 PRICES = {1000.0: 9.0, 0.001: 9.0, 100.0: 12.0}  # about one row in 10,000, or 200,000
+GIANT = (
+    10.0  # more log odds that a factor of 100 needs, since a real giant can be that large (tuned)
+)
 CLEAR = 30.0  # times below a column's small values: real ones trail off towards 0
+TELLS = 0.5  # a column that correlates so with slipping tells a subgroup
 ALIKE = 0.3  # the least correlation of two columns that are taken to share a unit
 
 
@@ -180,22 +184,32 @@ class Sizes:
         return used[moved], float(z @ precision @ z - mended @ precision @ mended) / 2
 
 
+def is_subgroup(sizes: Sizes, sheet: Sheet) -> bool:
+    """Say whether the rows that would slip are many, or are told by a column of few values."""
+    slipped = np.zeros((1, len(sheet.rows)), np.float32)
+    slipped[0, [slip.row for slip in row_slips(sizes, sheet)]] = 1
+    if slipped.sum() < 2 or slipped.mean() >= SHOULDER:
+        return bool(slipped.mean() >= SHOULDER)
+    unit_length(both := np.vstack([slipped, no_gaps(np.delete(sheet.z, sizes.columns, axis=0))]))
+    is_few = np.sum(np.diff(np.sort(both[1:])) > 0, axis=1) < LEVELS
+    return bool((np.abs(both[1:] @ both[0]) > TELLS)[is_few].any())
+
+
 def fit_sizes(sheet: Sheet, usable: Bools) -> Sizes | None:
     """Fit that law to some columns, if any two of them could share a unit."""
     if len(sheet.z) > MOST_COLUMNS:
         return None
     columns = np.flatnonzero(usable & (np.sum(np.diff(np.sort(sheet.z)) > 0, axis=1) >= LEVELS))
     values = np.where(np.isnan(sheet.z[columns]), np.nan, sheet.X[np.ix_(sheet.rows, columns)].T)
-    centre, spread = centre_and_spread(logs := logarithms(values))
+    low, centre, high = quantiles(logs := logarithms(values), [0.25, 0.5, 0.75]).T
+    spread = np.where(high > low, IQR_TO_SD * (high - low), np.inf)
     z = (logs - centre[:, None]) / spread[:, None]
     least = quantiles(z, [0.05])[:, 0] - np.log(CLEAR) / spread
     unit_length(z := np.where(np.abs(z) < 3, z, 0))
     is_positive = np.sum(values < 0, axis=1) < np.sum(values > 0, axis=1) / 10
     alike = (z @ z.T > ALIKE) & np.outer(is_positive, is_positive) & ~np.eye(len(z), dtype=bool)
     sizes = Sizes(columns, centre, spread, least, z @ z.T + 0.05 * np.eye(len(z)), alike)
-    return (
-        sizes if alike.any() and len(row_slips(sizes, sheet)) < SHOULDER * len(sheet.rows) else None
-    )
+    return sizes if alike.any() and not is_subgroup(sizes, sheet) else None
 
 # %% ../../nbs/cells/15_together.ipynb #4297e715
 @dataclass(frozen=True)
@@ -226,7 +240,7 @@ def row_slips(sizes: Sizes | None, sheet: Sheet) -> list[RowSlip]:
             least = found[i].log_odds if i in found else 0
             if gain - price > least and sizes.alike[np.ix_(cells, cells)].any():
                 found[i] = RowSlip(i, sizes.columns[cells], factor, gain - price)
-    return list(found.values())
+    return [slip for slip in found.values() if slip.factor != 100 or slip.log_odds > GIANT]
 
 
 def mend(model: Any, sheet: Sheet, columns: Ints, slip: RowSlip, out: dict[str, Any]) -> None:

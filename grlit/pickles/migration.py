@@ -21,8 +21,7 @@ from grlit.cells.cleaner import CellCleaner
 from grlit.cells.ddc import DDC
 from grlit.cells.knowledge import no_knowledge
 from grlit.cells.learning import learn_cells
-from grlit.cells.mistakes import RETIRED, Kinds
-from grlit.cells.model import CellModel, for_new_rows
+from grlit.cells.model import for_new_rows
 from grlit.cells.posterior import FOR_BOUNDS, FOR_COLUMN, FOR_ROW
 from grlit.cells.report import FittedCells
 from grlit.cells.sheet import standardise, survey
@@ -300,17 +299,6 @@ def _as_regression(state: State, labels: pd.DataFrame) -> State:
     }
 
 
-def _with_unnamed_units(model: CellModel) -> CellModel:
-    """Let an older model name a unit only where it did."""
-    names = model.kinds.names
-    units = [k for k, name in enumerate(names) if f"{name}, unnamed" in RETIRED]
-    low = model.odds[:, units] * (model.odds[:, units] < 0.005)
-    odds = np.hstack([model.odds, low])
-    odds[:, units] -= low
-    twins = tuple(f"{names[k]}, unnamed" for k in units)
-    return replace(model, kinds=Kinds(names + twins), odds=odds)
-
-
 def _from_format_5(cls: type, state: State) -> State:
     """Put the private attributes into one record."""
     if not issubclass(cls, CellCleaner | CellwiseModel):
@@ -392,8 +380,6 @@ def upgrade(cls: type, state: State, found: int) -> State:
     old = state["_fitted"]["model"]
     state = unpack(state)
     fitted = state["_fitted"] if "laws" in old else _relearnt(state["_fitted"], old)
-    if found <= 5:
-        fitted = replace(fitted, model=_with_unnamed_units(fitted.model))
     if "whole" not in old:
         X = fitted.layout.expand(fitted.report.values)
         model = for_new_rows(fitted.model, X, np.arange(len(X)), len(fitted.layout.numeric))

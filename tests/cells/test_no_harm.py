@@ -114,11 +114,10 @@ def test_no_unit_is_named_on_a_loose_fit(seed):
     assert np.mean((found.expected - true[:20]) ** 2) < 1.15 * by_row
 
 
-def test_one_value_in_another_unit_is_listed(seed):
+def test_one_value_names_no_unit(seed):
     height = np.random.default_rng(seed).normal(172, 4, 300).round()
     height[0] = 172 / 2.54
-    found = listed(draw(seed, 300, height=height), "height")
-    assert found.index.tolist() == [0] and abs(found.expected[0] - 172) < 8
+    assert listed(draw(seed, 300, height=height), "height").reason[0] == "too low for its column"
 
 
 def test_a_habit_of_one_unit_is_named(seed):

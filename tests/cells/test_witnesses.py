@@ -102,3 +102,24 @@ def test_many_zeros_and_long_tails_raise_no_numerical_warning(seed, zeros, tail)
     cleaner = CellCleaner().fit(X[:60])
     assert np.isfinite(cleaner.transform(X[60:])).all()
     assert np.isfinite(cleaner.outliers(X=X[60:]).expected).all()
+
+
+@pytest.mark.filterwarnings("ignore:The model of cells had not settled")
+def test_a_few_rows_in_another_unit_are_mended_unless_a_category_explains_them():
+    true = (
+        np.random.default_rng(0).multivariate_normal([125, 80], [[225, 75], [75, 100]], 600).round()
+    )
+    X = pd.DataFrame(np.where(np.arange(600)[:, None] < 30, 1000 * true, true), columns=["a", "b"])
+    np.testing.assert_allclose(CellCleaner().fit_transform(X)[:30], true[:30])
+    listed = CellCleaner().fit(X.assign(sort=np.where(X.index < 30, "whale", "cod"))).outliers()
+    assert not listed.reason.str.contains("rest of its row").any()
+
+
+def test_long_tails_are_no_other_unit():
+    rng = np.random.default_rng(0)
+    lags = np.abs(np.subtract.outer(range(20), range(20)))
+    for _ in range(10):
+        X = np.exp(rng.multivariate_normal(np.zeros(20), 0.5**lags, 1100))
+        assert (
+            not CellCleaner().fit(X[:100]).outliers(X=X[100:]).reason.str.contains("rest of").any()
+        )
