@@ -235,7 +235,7 @@ def pick_candidates(
     """Pick one candidate for each wanted row; `tried` holds all their features, row after row."""
     n = features.shape[1]
     both = np.hstack([features, tried])
-    rows = rng.integers(n, size=n)
+    rows = rng.choice(np.arange(n), n)
     residual = both[bend.feature] - ridge_fit(bend.recipe.terms(both)[0], both[bend.feature], rows)
     squares = residual[n:].reshape(len(wanted), -1) ** 2 / (
         6 * np.mean(residual[rows] ** 2) + 1e-12
@@ -441,7 +441,7 @@ def draw_tables(
     unknown[:n] &= ~is_fixed
     for _ in range(2):  # first on the expected values, and then on drawn ones
         chain.learn(
-            (proba * ~is_fixed).any(axis=0)[columns],
+            np.sum(proba * ~is_fixed, axis=0)[columns] > 0,
             np.isfinite(right.T[columns]),
             trusted[columns],
         )
