@@ -22,7 +22,15 @@ from grlit.cells.mistakes import Kinds
 from grlit.cells.posterior import Block, Posterior
 from grlit.cells.relations import Links
 from grlit.cells.sheet import BLOCK, NO_FACTS, SAMPLE, Facts, Sheet, make_sheet, standardise
-from grlit.cells.together import Sizes, follow, following, mend, row_slips, with_sources
+from grlit.cells.together import (
+    Sizes,
+    follow,
+    following,
+    mend,
+    nearly_empty,
+    row_slips,
+    with_sources,
+)
 from grlit.pickles.stored import record
 from grlit.runtime.threads import map_threads
 
@@ -138,6 +146,23 @@ class CellModel:
         `evidence` is a factor on each cell's odds. It enters the messages and the counts, but not
         the cell's own probability.
         """
+        out = self._judge_together(sheet, columns, wanted, n_jobs, evidence)
+        if "proba" in out:
+            j, i = np.nonzero(nearly_empty(self.laws, sheet, columns))
+            typed = sheet.typed(columns[j], i)
+            low, high = self.bounds[columns[j]].T
+            out["proba"][j, i] *= (typed < low) | (typed > high)
+        return out
+
+    def _judge_together(
+        self,
+        sheet: Sheet,
+        columns: Ints,
+        wanted: Collection[str],
+        n_jobs: int | None,
+        evidence: Singles | None,
+    ) -> dict[str, Any]:
+        """Do that with the cells that go wrong together hidden, and then judge those."""
         past = recall(self, sheet, n_jobs)
         slips = row_slips(self.sizes, sheet)
         follows = following(self.formulas, sheet, self.bounds)
