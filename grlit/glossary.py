@@ -29,7 +29,8 @@ interactions : bool, default True
     Whether to search for pairs of columns, of which one changes the other's effect.
 missing_values : list or {column: list}, optional
     Values that mean "unknown": ``[-1, 999]`` in all columns, or ``{"insulin": [0]}`` in some.
-    They count as missing cells.
+    They count as missing cells. In a regression, a dict may name y too, as in ``{"score": [9]}``
+    or ``{"score": []}``: rows where y is one of these, or a gap, are then left out and counted.
 bounds : {column: (lower, upper)}, optional
     As in ``{"age": (0, 120), "dose": (0, None)}``. A value outside is wrong, and no suggestion
     lies outside. None stands for no bound.
@@ -56,8 +57,11 @@ clean : bool, default True
     Whether `predict` and its kin repair doubtful cells, unless a call says otherwise. Set it to
     False for scikit-learn's ``partial_dependence`` and ``permutation_importance``, whose
     made-up rows would be repaired. It does not change the fit.
-trust_y : bool, default False
-    If True, no response is doubted, however far from the fit it lies.
+trust_y : "auto" or bool, default "auto"
+    With "auto", up to a twentieth of the responses may be set aside just for lying far from the
+    fit. More need a named cause, such as a code or a slipped decimal; else they are kept, with a
+    warning. False raises that share to three tenths: use it if many responses may be wrong, or
+    to get the results of grlit 0.6. If True, no response is doubted.
 exposure : column name or position, optional
     With ``link="log"``, the column of X that holds each row's time or population at risk. y is
     then a count, and so is the prediction; effects are rate ratios. A row whose exposure
@@ -81,6 +85,9 @@ coef_ : ndarray of shape (terms,)
     ``SelectFromModel`` the argument ``importance_getter="inclusion_proba_"``.
 terms_ : list
     The name of each coefficient.
+params_ : Series
+    The ``estimate`` of each selected term, after that of the intercept if the model has one.
+    `cov_params` and `contrast` go with these.
 scale_ : float
     The standard deviation of the noise in y.
 support_ : ndarray of shape (p,)

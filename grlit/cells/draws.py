@@ -244,6 +244,9 @@ def pick_candidates(
     return squares.shape[1] * np.arange(len(wanted)) + best
 
 # %% ../../nbs/cells/16_draws.ipynb #e67bb6fd
+SWEEPS = 3  # between two tables, and before and after the terms are chosen
+
+
 class Chain:
     """A filled table, whose unknown cells are drawn again and again."""
 
@@ -300,6 +303,15 @@ class Chain:
                         self.features, target, np.arange(len(target)), rest, first
                     )
                     self.bends[k] = Bend(feature, recipe, without)
+
+    def start(
+        self, unknown: Bools, drawn: Bools, is_known: Bools, is_trusted: Bools, is_constant: Bools
+    ) -> None:
+        """Choose the terms and sweep: first on the expected values, and then on drawn ones."""
+        for _ in range(2):
+            self.learn(drawn, is_known, is_trusted)
+            for _ in range(SWEEPS):
+                self.sweep(unknown, is_constant)
 
     def draw(self, k: int, known: Ints, wanted: Ints) -> Floats:
         """Return new values for some cells of variable k."""
@@ -425,9 +437,6 @@ def start_chain(
     ), doubtful
 
 # %% ../../nbs/cells/16_draws.ipynb #5d7c4847
-SWEEPS = 3  # between two tables, and before and after the terms are chosen
-
-
 def draw_tables(
     fitted: FittedCells, table: Table, trusted: Bools, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Report, Floats, Bools]]:
@@ -439,14 +448,8 @@ def draw_tables(
     right = np.where(unknown, np.nan, chain.values)
     is_constant = np.array([constant_within(chain.company.subject, right[:, j]) for j in columns])
     unknown[:n] &= ~is_fixed
-    for _ in range(2):  # first on the expected values, and then on drawn ones
-        chain.learn(
-            np.sum(proba * ~is_fixed, axis=0)[columns] > 0,
-            np.isfinite(right.T[columns]),
-            trusted[columns],
-        )
-        for _ in range(SWEEPS):
-            chain.sweep(unknown, is_constant)
+    drawn = np.sum(proba * ~is_fixed, axis=0)[columns] > 0
+    chain.start(unknown, drawn, np.isfinite(right.T[columns]), trusted[columns], is_constant)
 
     for number in range(count):
         announce(f"drawing table {number + 1} of {count}")

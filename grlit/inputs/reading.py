@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/support/inputs/04_reading.ipynb #76b76cc5
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -290,12 +290,17 @@ class Reading:
 
 
 def read_first(
-    estimator: Any, X: TableLike, find: Callable[[pd.DataFrame, list[int]], Layout]
+    estimator: Any,
+    X: TableLike,
+    find: Callable[[pd.DataFrame, list[int]], Layout],
+    of_y: Sequence[Hashable] = (),
 ) -> tuple[Reading, Table]:
     """Read a training table by an estimator's options; `find` decides what each column is."""
     forget_fit(estimator)
     frame = any_frame(X)
     codes = estimator.missing_values
+    if of_y:  # these keys name the response
+        codes = {name: own for name, own in codes.items() if name not in of_y}
     reading = Reading(
         owner=type(estimator).__name__,
         columns=None if as_frame(X) is None else frame.columns,

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/support/inputs/08_response.ipynb #df329dfd
 import re
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,8 @@ from sklearn.exceptions import DataConversionWarning
 
 from grlit.arrays import Bools, Floats, Ints, TableLike
 from grlit.cells.sheet import HUGE
+from grlit.inputs.options import as_list
+from grlit.inputs.reading import with_gaps
 from grlit.inputs.table import Table, as_frame, as_index, as_table, listing
 from grlit.inputs.verdicts import RIGHT, WRONG, Verdict, find_verdicts, warn_of_unmatched
 from grlit.pickles.stored import record
@@ -37,7 +39,8 @@ class Response:
     exposure: int | None = None
     trusted: bool = False  # whether the user vouches for every response
     right: tuple[int, ...] = ()  # the rows whose response a verdict has confirmed or corrected
-    wrong: tuple[int, ...] = ()  # and those where it has rejected it
+    wrong: tuple[int, ...] = ()  # and those where it has rejected it, or where it is unknown
+    cautious: bool = False  # whether many far responses need a named cause to be set aside
 
     @property
     def events(self) -> Floats | None:
@@ -123,6 +126,17 @@ def read_labels(y: TableLike, owner: str) -> Response:
     return Response(numbers.value, name_of(y), classes=classes)
 
 # %% ../../nbs/support/inputs/08_response.ipynb #57697b17
+ROUND_OFF = 1.5e-8  # the square root of a float's precision, as in R's survival package
+
+
+def tied(time: Floats) -> Floats:
+    """Give the times that differ only by round-off the least of their values."""
+    distinct, place = np.unique(time, return_inverse=True)
+    size = np.maximum(distinct, np.median(distinct) if len(time) else 0)
+    is_new = np.diff(distinct, prepend=-np.inf) > ROUND_OFF * size
+    return distinct[is_new][is_new.cumsum() - 1][place] + 0.0
+
+
 def read_times(y: TableLike) -> Response:
     """Read times, each with whether it ended in the event."""
     wanted = 'a frame with the columns "event" and "time", or a structured array of those two'
@@ -173,7 +187,55 @@ def read_times(y: TableLike) -> Response:
             stacklevel=user_level(),
         )
     name = frame.columns[1 - k]
-    return Response(time + 0.0, name if isinstance(name, str) else "time", event=event == 1)
+    return Response(tied(time), name if isinstance(name, str) else "time", event=event == 1)
+
+# %% ../../nbs/support/inputs/08_response.ipynb #e9bac9e2
+def without_unknown(
+    y: TableLike, missing_values: Any, names: pd.Index
+) -> tuple[TableLike, tuple[int, ...], list[Hashable]]:
+    """Return y with stand-ins where it is unknown, those rows, and the keys that named y."""
+    if missing_values is None or y is None or isinstance(missing_values, str):
+        return y, (), []
+    is_structured = getattr(getattr(y, "dtype", None), "names", None) is not None
+    if (frame := pd.DataFrame(y) if is_structured else as_frame(y)) is None:
+        if np.size(y) != len(y):
+            return y, (), []
+        frame = (
+            pd.Series(
+                np.ravel(np.asarray(y, object)),
+                getattr(y, "index", None) if isinstance(y, pd.Series) else None,
+            )
+            .infer_objects()
+            .to_frame(name_of(y))
+        )
+    if not isinstance(missing_values, Mapping | pd.Series):
+        coded = with_gaps(frame, dict.fromkeys(range(frame.shape[1]), as_list(missing_values)))
+        for name in frame.columns[(coded.count() < frame.count()) & (frame.nunique() > 2)]:
+            warnings.warn(
+                f"{listing([name])} holds values that missing_values lists for X. In y they count "
+                f"as answers. To leave their rows out, name it: missing_values={{{name!r}: [...], "
+                "...}, with the columns of X that have such codes.",
+                stacklevel=user_level(),
+            )
+        return y, (), []
+    codes = {
+        j: as_list(missing_values[name])
+        for j, name in enumerate(frame.columns)
+        if name in missing_values and name not in names
+    }
+    keys = frame.columns[list(codes)].tolist()
+    unknown = with_gaps(frame, codes).isna().any(axis=1).to_numpy()
+    if not codes or not unknown.any():
+        return y, (), keys
+    if unknown.all():
+        raise ValueError("y is a code or a gap in every row: there is nothing to fit.")
+    warnings.warn(
+        f"y is a code or a gap in {unknown.sum():,} of {len(unknown):,} rows, which were left out.",
+        stacklevel=user_level(),
+    )
+    rows = np.where(unknown, unknown.argmin(), np.arange(len(unknown)))
+    known = frame.iloc[rows].set_axis(frame.index).infer_objects()
+    return known, tuple(np.flatnonzero(unknown).tolist()), keys
 
 # %% ../../nbs/support/inputs/08_response.ipynb #8cc05a5f
 def log_exposure(table: Table, j: int, rows: Any = slice(None)) -> Floats:
@@ -206,4 +268,6 @@ def with_verdicts(response: Response, verdicts: list[Verdict], frame: pd.DataFra
         )
     right = tuple(i for i, verdict in found.items() if verdict != WRONG)
     wrong = tuple(i for i, verdict in found.items() if verdict == WRONG)
-    return replace(response, value=value, right=right, wrong=wrong)
+    return replace(
+        response, value=value, right=right, wrong=tuple(sorted({*wrong, *response.wrong}))
+    )

@@ -310,6 +310,7 @@ def merge_rows(X: Floats, y: Floats, labels: list[Ints]) -> tuple[Ints, Ints]:
 
 # %% ../../nbs/support/inputs/05_rows.ipynb #a15fe4ff
 UNIQUE = 0.9  # of the distinct rows: if so many differ in X, none repeats by chance
+FEW_COPIES = 0.02  # of the rows: fewer change a standard error by about 1%, and go unmentioned
 MANY_REPEATS = 20  # of the average row: such weights come from a survey more often than not
 
 
@@ -335,6 +336,13 @@ def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
                     stacklevel=user_level(),
                 )
             return replace(rows, counts=counts)
+        if len(index) < (1 - FEW_COPIES) * counts.sum():
+            warnings.warn(
+                f"Of these {counts.sum():,.0f} rows, only {len(index):,} differ, in a table where "
+                "no row could repeat by chance. The repeats are taken for copies, which add no "
+                'evidence. If they are independent cases, say weight_type="frequency".',
+                stacklevel=user_level(),
+            )
         weights, place = counts, np.arange(len(counts))
     weights = weights / weights.max()
     weights = weights * weights.sum() / (weights @ weights)

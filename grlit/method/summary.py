@@ -106,7 +106,12 @@ def _estimates(evidence: Evidence) -> tuple[Floats, Floats]:
 
 # %% ../../nbs/method/09_summary.ipynb #607c1614
 def interval_table(
-    names: list[Any], coef: Floats, estimate: Floats, error: Floats, level: float, df: float
+    names: list[Any],
+    coef: Floats,
+    estimate: Floats,
+    error: Floats,
+    level: float,
+    df: Floats | float,
 ) -> pd.DataFrame:
     """Return the table of a `summary` method, with Student intervals on `df` degrees of freedom."""
     check_number("level", level, 0, 1, strict=True)

@@ -19,6 +19,9 @@ from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.table import listing
 
 # %% ../../nbs/pooling/01_rubin.ipynb #e10c7d92
+LEAST_P = 1e-300  # a smaller p-value would underflow, and read as exactly 0
+
+
 def rubin_table(estimates: Floats, within: Floats, freedom: float, level: float) -> pd.DataFrame:
     """Pool m × k estimates, whose mean variances and complete-data degrees of freedom are given."""
     check_number("level", level, 0, 1, strict=True)
@@ -30,7 +33,7 @@ def rubin_table(estimates: Floats, within: Floats, freedom: float, level: float)
         share = np.where(between > 0, between / error**2, 0)
         observed = (1 + 2 / (freedom + 1)) / freedom / (1 - share).clip(1e-12)
         df = np.where(share > 1e-12, 1 / (share**2 / (m - 1) + observed), freedom)
-        p_value = 2 * stdtr(df, -np.abs(estimate / error))
+        p_value = np.maximum(2 * stdtr(df, -np.abs(estimate / error)), LEAST_P)
     reach = stdtrit(df, (1 + level) / 2) * error
     columns = {
         "estimate": estimate,
@@ -43,6 +46,14 @@ def rubin_table(estimates: Floats, within: Floats, freedom: float, level: float)
 # %% ../../nbs/pooling/01_rubin.ipynb #5751d0af
 def parts_of(fit: Any) -> tuple[Any, Any, float]:
     """Return a fit's estimates, their covariance, and its degrees of freedom."""
+    if hasattr(fit, "cov_params") and hasattr(fit, "contrast"):
+        covariance = fit.cov_params()
+        freedom = [fit.contrast({name: 1}).df.item() for name in covariance.index[:1]]
+        return (
+            fit.params if isinstance(fit, PooledResult) else fit.params_,
+            covariance,
+            min(freedom, default=np.inf),
+        )
     if hasattr(fit, "cov_params"):
         params, covariance = fit.params, fit.cov_params()
         names = getattr(getattr(fit, "model", None), "exog_names", None)
@@ -59,8 +70,9 @@ def parts_of(fit: Any) -> tuple[Any, Any, float]:
     if isinstance(fit, tuple | list) and len(fit) == 2:
         return fit[0], fit[1], np.inf
     raise ValueError(
-        "pool takes fitted results of statsmodels, fitted regressions of lifelines, or pairs of "
-        f"(estimates, covariance), but got a {type(fit).__name__}. Was .fit() called?"
+        "pool takes fitted results of statsmodels, fitted regressions of lifelines, grlit's linear "
+        f"models, or pairs of (estimates, covariance), but got a {type(fit).__name__}. "
+        "Was .fit() called?"
     )
 
 
@@ -217,9 +229,9 @@ def pool(fits: Iterable[Any]) -> PooledResult:
     Parameters
     ----------
     fits : iterable
-        One for each table: fitted results of statsmodels, fitted models of lifelines, or pairs of
-        (estimates, covariance matrix). All must have the same terms. Intervals use Barnard and
-        Rubin's degrees of freedom; a pair is taken to come from a large sample.
+        One for each table: fitted results of statsmodels, fitted models of lifelines, grlit's
+        linear models, or pairs of (estimates, covariance matrix). All must have the same terms.
+        Intervals use Barnard and Rubin's degrees of freedom; a pair counts as a large sample.
 
     Returns
     -------

@@ -15,6 +15,7 @@ from grlit.arrays import Bools, Floats, Seed, TableLike
 from grlit.glossary import documented
 from grlit.inputs.layout import MANY_LEVELS, Layout, find_layout
 from grlit.inputs.options import Bounds, Column, Columns, Factors, MissingValues, check_choice
+from grlit.inputs.reading import Reading
 from grlit.inputs.table import as_index
 from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor, regression_of
 from grlit.refined.describing import Effects
@@ -95,7 +96,9 @@ class AdditiveTerms(CellwiseModel[Shapes]):
         factors = np.where(is_dummy & (factors == 0), 1, factors)  # the others span this level
         return Plan(factors, layout, additive=True, pairs=self.interactions)
 
-    def _summarise(self, fit: Fit, effects: Effects) -> tuple[Predictor, Shapes, Bools]:
+    def _summarise(
+        self, fit: Fit, effects: Effects, reading: Reading, treatment: int | None
+    ) -> tuple[Predictor, Shapes, Bools]:
         effects = replace(effects, predictor=effects.with_ends(fit.support))
         return effects.predictor, find_shapes(fit, effects), fit.support
 
@@ -229,7 +232,7 @@ class AdditiveGRALasso(CellwiseRegressor[Shapes], AdditiveTerms):
         link: str = "identity",
         interactions: bool = True,
         clean: bool = True,
-        trust_y: bool = False,
+        trust_y: bool | str = "auto",
         penalty_factor: Factors = None,
         exposure: Column = None,
         weight_type: str = "auto",

@@ -53,7 +53,13 @@ from grlit.inputs.reading import (
     warn_of_numbers,
     warn_of_text,
 )
-from grlit.inputs.response import Response, read_labels, read_numbers, with_verdicts
+from grlit.inputs.response import (
+    Response,
+    read_labels,
+    read_numbers,
+    with_verdicts,
+    without_unknown,
+)
 from grlit.inputs.rows import (
     Rows,
     Training,
@@ -81,7 +87,7 @@ from grlit.refined.fitting import Fit, fit_regression
 from grlit.refined.influence import influence, on_predictions
 from grlit.refined.predictor import FAMILIES, Predictor, family_of, link_of, make_predictor
 from grlit.refined.search import Plan
-from grlit.refined.treatment import with_confounders
+from grlit.refined.treatment import refuse_fixed_effects, warn_of_doses, with_confounders
 from grlit.runtime.notices import user_level, watched
 from grlit.runtime.threads import own_threads
 
@@ -136,7 +142,9 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
         """Return the plan of the terms, from the penalty factors of the expanded columns."""
 
     @abstractmethod
-    def _summarise(self, fit: Fit, effects: Effects) -> tuple[Predictor, Summary, Bools]:
+    def _summarise(
+        self, fit: Fit, effects: Effects, reading: Reading, treatment: int | None
+    ) -> tuple[Predictor, Summary, Bools]:
         """Return the final predictor, what the summary shows, and the selected columns."""
 
     @abstractmethod
@@ -157,13 +165,15 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
         check_jobs(self.n_jobs)
         check_number("fdr", self.fdr, 0, 1, strict=True, optional=True)
         check_choice("clean", self.clean, (False, True))
-        response = self._read_response(y)
+        names = pd.Index([]) if (frame := as_frame(X)) is None else frame.columns
+        known, unknown, keys = without_unknown(y, self.missing_values, names)
+        response = replace(self._read_response(known), wrong=unknown)
 
         def find(frame: pd.DataFrame, without: list[int]) -> Layout:
             counts = repeats(sample_weight, len(frame), self.weight_type)
             return self._find_layout(frame, counts, without)
 
-        reading, table = read_first(self, X, find)
+        reading, table = read_first(self, X, find, keys)
         data = check_training(self, table, y, response)
         layout = reading.layout
         if len(layout.numeric) < layout.width:
@@ -204,6 +214,7 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
                     "so it has no effect to estimate."
                 )
             factors[j] = 0
+        refuse_fixed_effects(factors, data.table, layout, self.subject)
         plan = self._plan(np.where(varies, factors[layout.source], np.inf), layout)
         if (kept := np.sum(plan.factors == 0)) > len(data.y) - 2:
             raise ValueError(
@@ -264,11 +275,13 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
             known, table = with_formulas(known, layout, table, rows.index[rows.counts > 0], helpers)
             values = layout.expand(table.values) if known.formulas else values
             if treatment is not None:
-                plan = with_confounders(plan, treatment, values, rows, regress, table.names)
+                plan = with_confounders(
+                    plan, treatment, values, rows, regress, table.names, known.formulas
+                )
             fit = regress(rows, family_of(link), plan, self.fdr)
             model = for_new_rows(fit.candidates.model, values, counted, len(layout.numeric))
             effects = Effects(make_predictor(fit, link, plan.additive), model, layout)
-            predictor, summary, support = self._summarise(fit, effects)
+            predictor, summary, support = self._summarise(fit, effects, reading, treatment)
             keep = partial(
                 FittedRegression,
                 predictor=predictor,
@@ -282,6 +295,8 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
             warn_of_responses(fit, predictor.family, reading)
             proportional = self._proportional(fit, reading)
             warn_of_ending(fit)
+            if treatment is not None:
+                warn_of_doses(fit, treatment, table.names)
         cells = fit.judged_cells()
         del fit  # to make room for the report
         report = make_report(model, table, layout, cells, rows.place, self.n_jobs)
@@ -399,16 +414,32 @@ def warn_of_growth(mean: Floats, y: Floats) -> None:
             stacklevel=user_level(),
         )
 
+# %% ../../nbs/refined/machinery/01_base.ipynb #3282b9f0
+OFTEN_ZERO = 0.25  # of y: with fewer zeros, a negative prediction is rare, and near 0
+
+
+def warn_of_negatives(mean: Floats, y: Floats) -> None:
+    """Warn if some predictions are negative, though y never was, and often was 0."""
+    if (below := mean < 0).any() and y.min() == 0 and np.mean(y == 0) >= OFTEN_ZERO:
+        warnings.warn(
+            f"{below.sum():,} of these predictions are below 0, though y never was. For amounts "
+            'and counts with many zeros, use link="log": its predictions and bounds stay in range.',
+            stacklevel=user_level(),
+        )
+
 # %% ../../nbs/refined/machinery/01_base.ipynb #a51e068a
 class CellwiseRegressor(RegressorMixin, CellwiseModel[Summary]):
     """Adds what a numeric response needs."""
 
-    trust_y: bool
+    trust_y: bool | str
 
     def _read_response(self, y: TableLike) -> Response:
         check_choice("link", self.link, FAMILIES)
-        check_choice("trust_y", self.trust_y, (False, True))
-        return replace(read_numbers(y), trusted=bool(self.trust_y))
+        check_choice("trust_y", self.trust_y, ("auto", False, True))
+        is_auto = isinstance(self.trust_y, str)
+        return replace(
+            read_numbers(y), trusted=not is_auto and bool(self.trust_y), cautious=is_auto
+        )
 
     def _mean(self, table: Table, clean: bool | None, design: Design | None = None) -> Floats:
         """Return the mean of y, and warn if an exponential has carried it far beyond any y."""
@@ -416,6 +447,8 @@ class CellwiseRegressor(RegressorMixin, CellwiseModel[Summary]):
         mean = fitted.family.mean(fitted.offset(table) + self._linear(table, clean, design))
         if fitted.family.exponential:
             warn_of_growth(mean, fitted.response.value[fitted.wrong <= 0.5])
+        else:
+            warn_of_negatives(mean, fitted.response.value[fitted.wrong <= 0.5])
         return mean
 
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:

@@ -31,7 +31,7 @@ from grlit.refined.family import (
     plainly_weighed,
     prior_precision,
 )
-from grlit.refined.working import cluster_sums
+from grlit.refined.working import LEAST_KEPT, cluster_sums
 
 # %% ../../nbs/refined/14_cox.ipynb #bd4b3ed5
 def from_the_end(values: Floats | Ints) -> Any:
@@ -48,46 +48,81 @@ def as_frailty(var: Floats) -> tuple[Floats, Floats]:
 FRAILTY_STEPS = 6  # of EM for the baseline; each shrinks the error by about the share of repairs
 
 
+MOST_STEPS = 200  # at one time: more would move no estimate by 1e-4, and counts can be millions
+
+
+def efron_steps(deaths: Floats | Ints) -> tuple[Ints, Floats]:
+    """Return the time of each step, and the share of that time's events that came before it."""
+    sizes = np.where(deaths > 1e-9, np.rint(deaths).clip(1, MOST_STEPS), 0).astype(int)
+    time = np.repeat(np.arange(len(deaths)), sizes)
+    number = np.arange(len(time)) - (sizes.cumsum() - sizes)[time]
+    return time, (number + 0.5) / sizes[time] - 0.5 / np.rint(deaths[time]).clip(1)
+
+
 class RiskSets:
-    """Breslow's baseline hazard for some fits, whose repairs have the variances `var`."""
+    """The baseline hazard for some fits, whose repairs have the variances `var`."""
 
     def __init__(self, rows: Rows, fitted: Floats, var: Floats) -> None:
         self.place = rows.rank
         self.event = rows.y
+        self.times = self.place.max() + 1
         counts = rows.counts * (1 - rows.doubt)
         shift, theta = as_frailty(var)
         self.risk = np.exp((fitted + shift).clip(-FARTHEST_FIT, FARTHEST_FIT))
-        events = np.bincount(self.place, counts * self.event)
+        self.time, self.gone = efron_steps(np.bincount(self.place, counts * self.event / rows.size))
+        self.steps = np.bincount(self.time, minlength=self.times).clip(1)
+        events = (np.bincount(self.place, counts * self.event) / self.steps)[self.time]
         frailty = np.ones(len(var))
         for _ in range(FRAILTY_STEPS if var.any() else 1):
-            at_risk = from_the_end(np.bincount(self.place, counts * frailty * self.risk))
+            at_risk = self._at_risk((counts * frailty * self.risk)[:, None])[:, 0]
             self.jumps = events / (at_risk + 1e-300)
-            self.expected = self.risk * self.jumps.cumsum()[self.place]
+            self.expected = self.risk * self._so_far(self.jumps[:, None])[:, 0]
             frailty = (1 + theta * self.event) / (1 + theta * self.expected)
         self.weight = counts / (1 + theta * self.expected)
 
-    def _means(self, X: Floats) -> tuple[Floats, Floats]:
-        """Return the weight of each time's risk set, and its mean row."""
-        at_risk = from_the_end(np.bincount(self.place, load := self.weight * self.risk)) + 1e-300
-        sums = from_the_end(add_up(X.T * load, self.place, len(at_risk)).T)
-        return at_risk, sums / at_risk[:, None]
+    def _by_time(self, values: Floats, time: Ints) -> Floats:
+        return add_up(values.T, time, self.times).T
 
-    def information(self, X: Floats, g: Floats | float = 1.0) -> Floats:
+    def _at_risk(self, values: Floats) -> Floats:
+        """Add up some columns over the rows at risk in each step."""
+        dying = self._by_time(values * self.event[:, None], self.place)[self.time]
+        at_first = from_the_end(self._by_time(values, self.place))[self.time]
+        found: Floats = at_first - self.gone[:, None] * dying
+        return found
+
+    def _so_far(self, values: Floats) -> Floats:
+        """Add up some columns over the steps in which each row is at risk."""
+        missed = self._by_time(values * self.gone[:, None], self.time)[self.place]
+        passed = self._by_time(values, self.time).cumsum(axis=0)[self.place]
+        return passed - self.event[:, None] * missed
+
+    def _means(self, X: Floats) -> tuple[Floats, Floats]:
+        """Return the weight of each step's risk set, and its mean row."""
+        load = (self.weight * self.risk)[:, None]
+        at_risk = self._at_risk(load) + 1e-300
+        return at_risk[:, 0], self._at_risk(X * load) / at_risk
+
+    @property
+    def hazard(self) -> Floats:
+        """The cumulative baseline hazard at each time."""
+        return np.bincount(self.time, self.jumps, self.times).cumsum()
+
+    def information(self, X: Floats, g: Floats | None = None) -> Floats:
         """Return the information on some columns' coefficients; each time counts g times."""
         at_risk, means = self._means(X)
-        jumps = g * self.jumps
-        expected = self.weight * self.risk * jumps.cumsum()[self.place]
+        jumps = self.jumps if g is None else g[self.time] * self.jumps
+        expected = self.weight * self.risk * self._so_far(jumps[:, None])[:, 0]
         found: Floats = (X.T * expected) @ X - (means.T * (at_risk * jumps)) @ means
         return found
 
-    def scores(self, X: Floats, g: Floats | float = 1.0) -> Floats:
+    def scores(self, X: Floats, g: Floats | None = None) -> Floats:
         """Return each row's share of some columns' score; each time counts g times."""
         means = self._means(X)[1]
-        place = self.place
-        g = g * np.ones(len(self.jumps))
-        jumps = (g * self.jumps)[:, None]
-        expected = X * jumps.cumsum(axis=0)[place] - (means * jumps).cumsum(axis=0)[place]
-        schoenfeld = (X - means[place]) * (self.event * g[place])[:, None]
+        g = np.ones(self.times) if g is None else g
+        jumps = (g[self.time] * self.jumps)[:, None]
+        expected = X * self._so_far(jumps) - self._so_far(means * jumps)
+        at_event = (self._by_time(means, self.time) / self.steps[:, None])[self.place]
+        schoenfeld = (X - at_event) * (self.event * g[self.place])[:, None]
         found: Floats = self.weight[:, None] * (schoenfeld - self.risk[:, None] * expected)
         return found
 
@@ -180,7 +215,7 @@ class Cox(Family):
         residual = (sets.event - sets.expected) / blend
         return plainly_weighed(design, rows, equation, residual, unit * weight, unit)
 
-    def own_variances(
+    def own_covariance(
         self, design: Design, rows: Rows, equation: Equation, X: Floats, ridge: float
     ) -> Floats | None:
         """Invert the true information; with groups or sampling weights, take the sandwich."""
@@ -188,10 +223,14 @@ class Cox(Family):
         information = sets.information(X)
         bread = np.linalg.inv(information + np.diag(1e-9 * information.diagonal() + ridge))
         if rows.groups is None and (rows.size == 1).all():
-            return bread.diagonal()
+            return bread
         sums = cluster_sums(sets.scores(X) @ bread, rows)
-        prior = ridge * np.sum(bread**2, axis=0)  # what no row says anything of
-        return np.sum(sums**2, axis=0) * len(sums) / max(len(sums) - 2, 1) + prior
+        if rows.groups is not None:
+            weight = sets.weight * sets.expected
+            moves = (X - np.average(X, axis=0, weights=weight)) @ bread
+            shares = cluster_sums(weight[:, None] * moves**2, rows)
+            sums /= np.maximum(1 - shares / (shares.sum(axis=0) + 1e-300), LEAST_KEPT)
+        return sums.T @ sums + ridge * bread @ bread  # and what no row says anything of
 
     def anchor(
         self, fitted: Callable[[], Floats], rows: Rows, var: Floats
@@ -199,7 +238,7 @@ class Cox(Family):
         """Give the average row a fit of 0; list the times, and that row's cumulative hazard."""
         fits = fitted()
         shift = -float(np.average(fits, weights=rows.counts))
-        hazard = RiskSets(rows, fits + shift, var).jumps.cumsum()
+        hazard = RiskSets(rows, fits + shift, var).hazard
         return shift, np.array([np.unique(rows.typed), hazard])
 
 

@@ -29,6 +29,7 @@ from grlit.refined.family import Family
 from grlit.refined.fitted import FittedRegression, Summary
 from grlit.refined.fitting import Fit
 from grlit.refined.mixture import median
+from grlit.refined.normal import MINORITY
 from grlit.refined.predictor import Predictor
 from grlit.refined.responses import telling_range
 from grlit.refined.sampler import PRECISION
@@ -190,19 +191,25 @@ def warn_of_responses(fit: Fit, family: Family, reading: Reading) -> None:
             "outliers(response=True). If they are right, use trust_y=True.",
             stacklevel=user_level(),
         )
-    miss = np.abs(now.residual)
     kept = rows.trusted & (rows.counts > 0)
     kept &= ~np.isin(rows.index, rows.response.right)
-    others = miss[~rows.trusted & ~aside & (rows.counts > 0)]
-    if kept.any() and len(others) and median(miss[kept]) > 3 * median(others) / ndtri(0.75):
+    others = ~rows.trusted & ~aside & (rows.counts > 0)
+    if not kept.any() or not others.any():
+        return
+    miss = np.abs(now.residual - median(now.residual[others]))
+    if median(miss[kept]) > 3 * median(miss[others]) / ndtri(0.75):
         why = "they are too many to be mistakes"
+        remedy = "drop their rows"
         if told := telling_range(fit.candidates, kept):
             column = reading.names[reading.layout.source[told[0]]]
             why = f"column {listing([column])} tells which they are"
+        elif rows.response.cautious and rows.counts @ kept <= MINORITY * rows.counts.sum():
+            why = "they are over a twentieth of the rows, and no code or slip explains them"
+            remedy = "use trust_y=False"
         warnings.warn(
             f"Values of {name} lie far from the fit in {np.sum(rows.spread(1.0 * kept) > 0):,} "
             f"rows. They were kept, since {why}: they may be a real subgroup. If they are wrong, "
-            "drop their rows.",
+            f"{remedy}.",
             stacklevel=user_level(),
         )
 
@@ -235,6 +242,8 @@ def opening(fitted: FittedRegression[Summary]) -> str:
     text = (
         f"{fitted.reading.owner} selected {fitted.support.sum():,} of {p:,} columns from {n:,} rows"
     )
+    if response.wrong:
+        text += f" ({len(response.wrong):,} were left out, as y is unknown there)"
     wrong = f"Probably wrong: {fitted.report.listed().sum():,} of the cells"
     if response.classes is not None:
         return f"{text}, for the odds of {listing(response.classes[1:])}. {wrong}; see outliers()."

@@ -158,10 +158,10 @@ class Family(ABC):
         weights = now.rows.counts * (1 - now.wrong)
         return now.equation.noise, float(np.average(errors**2, weights=weights + 1e-300))
 
-    def own_variances(
+    def own_covariance(
         self, design: Design, rows: Rows, equation: Equation, X: Floats, ridge: float
     ) -> Floats | None:
-        """Return the variances of some columns' coefficients, if the weights cannot give them."""
+        """Return the covariance of some columns' coefficients, if the weights cannot give it."""
         return None
 
 

@@ -38,6 +38,10 @@ class Slopes:
     as_typed: Floats
     alternatives: list[Ints]  # the user's columns that could take a term's place
     freedom: float
+    # What `contrast` reads; a model that was stored by grlit 0.6 or earlier lacks it.
+    pooled: Ints | None = None  # the expanded columns of the following, after any intercept
+    draws: Floats | None = None  # the estimates from each plausible table
+    within: Floats | None = None  # and their mean covariance
 
 
 @record("shapes")

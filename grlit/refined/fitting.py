@@ -266,7 +266,7 @@ def with_right_exposure(rows: Rows, cells: Cells, layout: Layout) -> Rows:
 class Fit:
     """A finished fit, in standardised units."""
 
-    candidates: Candidates  # with the model of cells, and what it says from X alone
+    problem: Problem  # as the last step left it
     now: Weighed  # the rows under the sparse equation
     learnt_from: Ints
     work: Working
@@ -278,6 +278,11 @@ class Fit:
     support: Bools
     slight: Singles  # the doubts that were dropped before the selection
     fell_back: bool = False  # whether the search failed, and an earlier equation stands in
+
+    @property
+    def candidates(self) -> Candidates:
+        """The terms, with the model of cells and what it says from X alone."""
+        return self.problem.candidates
 
     def judged_cells(self) -> Cells:
         """Return the cells as they are judged with y's help."""
@@ -329,7 +334,7 @@ def select(problem: Problem, equation: Equation, learnt_from: Ints, fdr: float |
     problem.candidates.make_room()
     now = problem.weigh(project(work, averages, places))
     return Fit(
-        candidates=problem.candidates,
+        problem=problem,
         now=now,
         learnt_from=learnt_from,
         work=work,

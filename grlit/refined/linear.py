@@ -6,25 +6,35 @@
 __all__ = ['RefinedGRALasso', 'RefinedGRALassoClassifier']
 
 # %% ../../nbs/refined/03_linear.ipynb #da151c72
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from grlit.arrays import Bools, Floats, Ints, Seed
+from grlit.arrays import HANDFUL, Bools, Floats, Ints, Seed
 from grlit.base import with_stand_ins
 from grlit.cells.sheet import HUGE
 from grlit.glossary import documented
 from grlit.inputs.layout import Layout, find_layout, numeric_layout
 from grlit.inputs.options import Bounds, Column, Columns, Factors, MissingValues, check_choice
-from grlit.inputs.table import Table, as_index, as_table
+from grlit.inputs.reading import Reading
+from grlit.inputs.table import Table, as_index, as_table, listing
 from grlit.method.summary import interval_table
 from grlit.method.units import weighted_median
+from grlit.pooling.rubin import LEAST_P, PooledResult, rubin_table
 from grlit.refined.base import CellwiseClassifier, CellwiseModel, CellwiseRegressor, regression_of
 from grlit.refined.describing import Effects
 from grlit.refined.design import Design, Equation
+from grlit.refined.estimates import (
+    Estimates,
+    drawn_estimates,
+    estimates_of,
+    warn_of_events,
+    warn_of_groups,
+)
 from grlit.refined.family import Family, possible
 from grlit.refined.fitted import FittedRegression, Slopes
 from grlit.refined.fitting import Fit
@@ -33,9 +43,6 @@ from grlit.refined.search import Plan
 from grlit.refined.selection import (
     alternatives,
     design_effects,
-    plain_covariance,
-    sandwich,
-    widest_ridge,
 )
 from grlit.runtime.threads import map_threads
 
@@ -100,40 +107,76 @@ def classical_slopes(fit: Fit, family: Family, columns: Ints) -> Floats:
     return rows.scale * slopes / model.unit[columns]
 
 
-def find_slopes(fit: Fit, effects: Effects) -> Slopes:
+def warn_of_slopes(
+    fit: Fit, reading: Reading, columns: Ints, found: Estimates, treatment: int | None
+) -> None:
+    """Warn of the selected columns whose intervals rest on too little."""
+    source = reading.layout.source[columns]
+    names = as_index(column_names(reading.layout, reading.names))[columns]
+    if fit.now.rows.groups is not None:
+        asked = np.bincount(source)[source] < HANDFUL if treatment is None else source == treatment
+        warn_of_groups(names[asked], found.units[1:][asked])
+    if fit.now.rows.response.events is not None:
+        shown = np.abs(found.mean[1:]) > 1.5 * found.error[1:]  # in some interval from 87% up
+        warn_of_events(fit, names[shown], columns[shown])
+
+
+def find_slopes(fit: Fit, effects: Effects, reading: Reading, treatment: int | None) -> Slopes:
     """Return the selected terms' estimates, standard errors and alternatives."""
     work = fit.work
-    family = effects.predictor.family
     sources = fit.sources[:, 0]
     places = fit.places[np.argsort(sources[fit.places], kind="stable")]
-    columns = fit.candidates.basis.columns[work.pool]
-    units = effects.predictor.y_scale / (work.scale * effects.model.unit[columns])[places]
-    inflation = design_effects(work)
-    design = fit.candidates.design(work.equation.active)
-    ridge = widest_ridge(work) / work.noise
-    own = family.own_variances(design, work.rows, work.equation, work.columns(places), ridge)
-    if own is None:
-        factor = sandwich(work, places, inflation[places])
-    else:
-        factor = own / (inflation[places] * plain_covariance(work, places).diagonal())
-    others = alternatives(work, fit.averages, places, inflation)
+    columns = fit.candidates.basis.columns[work.pool[places]]
     rows = fit.now.rows
     groups = None if rows.groups is None else len(np.unique(rows.groups[rows.counts > 0]))
+    freedom = max(work.n - len(places) - 1 if groups is None else groups - 1, 1.0)
+
+    filled = estimates_of(fit.problem, work, fit.averages, places)
+    warn_of_slopes(fit, reading, columns, filled, treatment)
+    is_pooled, drawn = drawn_estimates(fit, work.pool[places])
+    tables = drawn or [filled, filled]  # two that agree pool to just that one
+    draws = np.array([own.mean for own in tables])
+    within = np.mean([own.covariance for own in tables], axis=0)
+    estimate = filled.mean[1:].copy()
+    error = filled.error[1:].copy()
+    if drawn:
+        pooled = rubin_table(draws, within.diagonal(), freedom, 0.95)[1:]
+        estimate[is_pooled] = pooled.estimate
+        error[is_pooled] = pooled.std_error
+    first = int(rows.response.event is not None)  # Cox's model has no intercept
+
     coef, intercept = coefficients(effects)
     terms = term_columns(effects.layout)
+    others = alternatives(work, fit.averages, places, design_effects(work))
     return Slopes(
         coef=coef[terms],
         fill=stand_ins(fit, effects.layout, effects.predictor.basis.columns)[terms],
         intercept=intercept,
-        estimate=units * fit.averages.mean[places],
-        error=units * np.sqrt(fit.averages.var[places] * factor),
-        as_typed=classical_slopes(fit, family, columns[places]),
+        estimate=estimate,
+        error=error,
+        as_typed=classical_slopes(fit, effects.predictor.family, columns),
         alternatives=[
             pd.unique(sources[own][sources[own] != sources[j]])
             for j, own in zip(places, others, strict=True)
         ],
-        freedom=max(work.n - len(places) - 1 if groups is None else groups - 1, 1.0),
+        freedom=freedom,
+        pooled=columns[is_pooled],
+        draws=draws[:, first:],
+        within=within[first:, first:],
     )
+
+
+def pooled_slopes(fitted: FittedRegression[Slopes]) -> PooledResult:
+    """Return the intercept and the selected terms in the form that `pool` gives."""
+    slopes = fitted.summary
+    if slopes.pooled is None or slopes.within is None:
+        raise AttributeError("This model was stored without its covariance. Fit it again.")
+    labels = column_names(fitted.layout, fitted.names)
+    names = [labels[k] for k in slopes.pooled]
+    if fitted.response.event is None:
+        names.insert(0, "(intercept)" if "intercept" in labels else "intercept")
+    draws = pd.DataFrame(slopes.draws, columns=as_index(names))
+    return PooledResult(draws, slopes.within, slopes.freedom)
 
 
 def tally(fitted: FittedRegression[Slopes]) -> dict[str, Floats]:
@@ -144,7 +187,10 @@ def tally(fitted: FittedRegression[Slopes]) -> dict[str, Floats]:
     counts = {"rows": fitted.repeats @ has}
     if (events := fitted.response.events) is not None:
         counts["events"] = (fitted.repeats * np.where(fitted.wrong <= 0.5, events, 0)) @ has
-    return counts
+    return {
+        name: own.astype(int) if ((own == np.rint(own)) & (own < 2**53)).all() else own
+        for name, own in counts.items()
+    }
 
 
 def slope_table(
@@ -167,7 +213,10 @@ def slope_table(
     others[used] = [", ".join(map(str, fitted.names[own])) for own in slopes.alternatives]
     labels = column_names(fitted.layout, fitted.names)
     kept = fitted.kept[source]
-    table = interval_table(labels, coef, estimate, error, level, slopes.freedom)
+    freedom = np.full(len(source), slopes.freedom)
+    if slopes.pooled is not None and len(slopes.pooled):
+        freedom[slopes.pooled] = pooled_slopes(fitted).summary().df.iloc[-len(slopes.pooled) :]
+    table = interval_table(labels, coef, estimate, error, level, freedom)
     table["probability"] = np.where(kept, np.nan, fitted.inclusion[source])
     table["alternatives"] = others.astype(str)
     if ratio := fitted.family.wording.ratio:
@@ -177,7 +226,7 @@ def slope_table(
     table["as_typed"] = as_typed
     if fitted.treatment is not None or not selected_only:
         z = np.abs(estimate) / (error + 1e-300)
-        table["p_value"] = np.where(kept, 2 * stdtr(slopes.freedom, -z), np.nan)
+        table["p_value"] = np.where(kept, np.maximum(2 * stdtr(freedom, -z), LEAST_P), np.nan)
     shown = used
     if not selected_only:
         table = table.assign(**tally(fitted))
@@ -197,6 +246,11 @@ class LinearTerms(CellwiseModel[Slopes]):
         fitted = regression_of(self)
         labels = column_names(fitted.layout, fitted.names)
         return [labels[k] for k in term_columns(fitted.layout)]
+
+    @property
+    def params_(self) -> pd.Series:
+        """The estimates of the intercept and of the selected terms."""
+        return pooled_slopes(regression_of(self)).params
 
     @property
     def adjusted_for_(self) -> list[Hashable]:
@@ -219,8 +273,10 @@ class LinearTerms(CellwiseModel[Slopes]):
         is_term = np.isin(np.arange(len(factors)), term_columns(layout))
         return Plan(np.where(is_term, factors, np.inf), layout)
 
-    def _summarise(self, fit: Fit, effects: Effects) -> tuple[Predictor, Slopes, Bools]:
-        slopes = find_slopes(fit, effects)
+    def _summarise(
+        self, fit: Fit, effects: Effects, reading: Reading, treatment: int | None
+    ) -> tuple[Predictor, Slopes, Bools]:
+        slopes = find_slopes(fit, effects, reading, treatment)
         source = effects.layout.source[term_columns(effects.layout)]
         return (
             effects.predictor,
@@ -260,7 +316,8 @@ class LinearTerms(CellwiseModel[Slopes]):
 
             - ``estimate`` is the number to report: the coefficient's mean over all plausible
               models, those without it included. ``std_error``, ``lower`` and ``upper`` belong to
-              it. A column that was not selected has none; to get one, give it a factor of 0.
+              it. A column that was not selected has none; to get one, give it a factor of 0. If a
+              selected column has gaps, they are drawn many times, and the results pooled.
             - ``coef`` is only for computing predictions by hand. It also carries the part of the
               unselected columns that this one can stand in for.
             - ``probability`` is that the column matters, and NaN if it was forced in.
@@ -282,6 +339,50 @@ class LinearTerms(CellwiseModel[Slopes]):
         fitted = regression_of(self)
         check_choice("selected_only", selected_only, (False, True))
         return slope_table(fitted, level, selected_only)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of `params_`: the intercept, and the selected terms.
+
+        Its diagonal holds the squares of the standard errors in `summary`, which allow for the
+        selection. The correlations take the selected terms as given. A survival model has no
+        intercept.
+        """
+        return pooled_slopes(regression_of(self)).cov_params()
+
+    def contrast(
+        self, weights: Mapping[Any, float], level: float = 0.95, *, ratio: bool = False
+    ) -> pd.DataFrame:
+        """Estimate a weighted sum of some terms, such as the difference of two levels.
+
+        A column that was not selected is held at its mean, and its uncertainty is left out. So
+        give each column that your question is about a `penalty_factor` of 0.
+
+        Parameters
+        ----------
+        weights : {term: weight}
+            As in ``{"arm: high vs placebo": 1, "arm: low vs placebo": -1}``. The terms are the
+            labels of `params_`, and the others have weight 0.
+        level : float, default 0.95
+            The confidence level.
+        ratio : bool, default False
+            Add the exponentials: ``ratio``, ``ratio_lower`` and ``ratio_upper``.
+
+        Returns
+        -------
+        DataFrame
+            One row, on the scale of the fit, as `PooledResult.contrast` gives it: estimate,
+            std_error, lower, upper, p_value, doubt_share, df. Here ``doubt_share`` is the share of
+            the variance that comes from drawn gaps. The p-value holds only for terms that were
+            forced in.
+        """
+        pooled = pooled_slopes(regression_of(self))
+        asked = weights.keys() if isinstance(weights, Mapping | pd.Series) else []
+        if absent := [k for k in self.terms_ if k in asked and k not in pooled.estimates]:
+            raise ValueError(
+                f"There is no estimate for {listing(absent)}. To get one for a column that was not "
+                "selected, give it a penalty_factor of 0."
+            )
+        return pooled.contrast(weights, level, ratio=ratio)
 
 # %% ../../nbs/refined/03_linear.ipynb #83098c8a
 @documented
@@ -321,6 +422,7 @@ class RefinedGRALasso(CellwiseRegressor[Slopes], LinearTerms):
     ----------
     $coef_
     $terms_
+    $params_
     intercept_ : float
         The constant term.
     $scale_
@@ -368,7 +470,7 @@ class RefinedGRALasso(CellwiseRegressor[Slopes], LinearTerms):
         trusted: Columns = None,
         link: str = "identity",
         clean: bool = True,
-        trust_y: bool = False,
+        trust_y: bool | str = "auto",
         exposure: Column = None,
         treatment: Column = None,
         weight_type: str = "auto",
@@ -427,6 +529,7 @@ class RefinedGRALassoClassifier(CellwiseClassifier[Slopes], LinearTerms):
     $classes_
     $coef_
     $terms_
+    $params_
     intercept_ : float
         The constant term, in log odds.
     $support_

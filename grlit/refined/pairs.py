@@ -97,6 +97,7 @@ class Pairs(Basis):
 
 # %% ../../nbs/refined/terms/02_pairs.ipynb #271b271f
 SEARCHED = 12  # columns; 24 predict no better on real tables (tuned)
+PARTNERS = 4  # more columns at most, which seem to change the effect of one of those
 OFFERED = 60  # products at most, so that the sampler's pool has room for the other terms
 
 # %% ../../nbs/refined/terms/02_pairs.ipynb #ceeab470
@@ -111,7 +112,17 @@ def leading_sources(candidates: Candidates, now: Weighed, own: Ints) -> Ints:
     present, place = np.unique(own[equation.active], return_inverse=True)
     effects = add_up(now.expected * equation.coef, place, len(present))
     size[present] += np.sqrt(share @ (effects - share @ effects) ** 2)
-    return np.argsort(-size[:-1], kind="stable")[: min(SEARCHED, np.count_nonzero(size[:-1]))]
+    leading = np.argsort(-size[:-1], kind="stable")[: min(SEARCHED, np.count_nonzero(size[:-1]))]
+    acting = effects[:, np.isin(present, leading)]
+    if not acting.size or len(leading) < SEARCHED:
+        return leading
+    products = (acting - share @ acting) * (now.residual - share @ now.residual)[:, None]
+    targets = list((products - share @ products).T)
+    strength = correlations(candidates.filled, now.weight, targets, candidates.n_jobs)
+    evidence = np.zeros(len(size))
+    np.maximum.at(evidence, own, now.rows.draws.sum() * strength**2 * ~np.isin(own, leading))
+    best = np.argsort(-evidence[:-1], kind="stable")[:PARTNERS]
+    return np.append(leading, best[evidence[best] > 2 * np.log(len(own) * len(targets))])
 
 # %% ../../nbs/refined/terms/02_pairs.ipynb #66679c7c
 def make_factors(candidates: Candidates, now: Weighed, source: Ints) -> tuple[Terms, Floats, Bools]:

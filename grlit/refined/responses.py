@@ -15,8 +15,9 @@ from scipy.special import bdtrc
 from scipy.stats import rankdata
 
 from grlit.arrays import HANDFUL, Bools, Floats, Singles, blocks
-from grlit.cells.mistakes import CODES, is_among
-from grlit.cells.sheet import pick
+from grlit.cells.learning import EVERYDAY_SHARE
+from grlit.cells.mistakes import CODES, DECIMALS, SMALL_CODES, is_among
+from grlit.cells.sheet import HUGE, pick
 from grlit.inputs.rows import Rows
 from grlit.refined.design import Candidates
 from grlit.refined.family import Family, Weighed, judge_responses, possible
@@ -91,7 +92,31 @@ def telling_range(candidates: Candidates, suspect: Bools) -> tuple[int, Floats, 
     ends = np.array([[below, z[inside].min()], [z[inside].max(), above]], float)
     return j, ends[np.isfinite(ends).all(axis=1)], suspect & inside
 
+# %% ../../nbs/refined/15_responses.ipynb #7c945903
+def has_cause(family: Family, now: Weighed, suspect: Bools) -> Bools:
+    """Mark the suspects that a small code or a slipped decimal explains."""
+    rows = now.rows
+    sd = float(now.residual[(rows.counts > 0) & ~suspect].std())
+    named = np.zeros(len(suspect), bool)
+    for code in (0, *SMALL_CODES):
+        own = rows.typed == code
+        alone = not np.any(suspect & ~own & (np.abs(rows.typed - code) < 1) & (rows.counts > 0))
+        named |= own & alone & (rows.counts @ own <= EVERYDAY_SHARE * rows.counts.sum())
+    for factor in DECIMALS:
+        undone = (rows.typed.clip(-HUGE, HUGE) / factor - rows.origin) / rows.unit
+        residual = family.working(undone.clip(family.least), now.fitted)[0]
+        own = suspect & (np.abs(residual) < HUBER * sd)
+        if (count := own.sum()) < HANDFUL or (
+            abs(residual[own].mean()) < sd * (0.5 + 3 / math.sqrt(count))
+            and undone[own].std() > sd / 2
+        ):
+            named |= own
+    return named & suspect
+
 # %% ../../nbs/refined/15_responses.ipynb #e9cd534c
+UNEXPLAINED = 0.05  # of the rows: more far responses than this were mostly real in published tables
+
+
 def decide_responses(family: Family, candidates: Candidates, now: Weighed, final: bool) -> Rows:
     """Decide which responses can be wrong. Until it is `final`, it acts only to take some back."""
     rows = now.rows
@@ -113,6 +138,10 @@ def decide_responses(family: Family, candidates: Candidates, now: Weighed, final
         trusted |= unsure
     while told := telling_range(candidates, unsure & ~trusted):
         trusted |= told[2]
+    most = UNEXPLAINED * rows.counts.sum()
+    if rows.response.cautious and rows.counts @ (unsure & ~trusted) > most:
+        unnamed = unsure & ~trusted & ~has_cause(family, now, suspect)
+        trusted |= unnamed & (rows.counts @ unnamed > most)
     suspect &= ~at_limit & ~trusted
     if family.judges_cells and not final and not np.any((now.wrong > 0.5) & ~suspect):
         return rows

@@ -7,9 +7,10 @@ __all__ = []
 
 # %% ../../nbs/refined/18_selection.ipynb #f36df14e
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from grlit.arrays import Bools, Floats, Ints, blocks
 from grlit.cells.messages import sweep
@@ -17,7 +18,7 @@ from grlit.refined.design import LOCAL, PAIR, Candidates, Equation
 from grlit.refined.family import LEAST_NOISE, score_variance
 from grlit.refined.mixture import median
 from grlit.refined.sampler import KEEP, WIDEST, Averages, make_prior, sample
-from grlit.refined.working import LEAST_SLOPE, Working, cluster_sums
+from grlit.refined.working import LEAST_KEPT, LEAST_SLOPE, Working, cluster_sums
 
 # %% ../../nbs/refined/18_selection.ipynb #03556aa8
 PLAINLY = 2.0  # χ² above 2 log p, which the best of p unrelated columns seldom reaches
@@ -45,7 +46,9 @@ def left_out_scores(work: Working, places: Ints) -> Floats:
     bread = plain_covariance(work, places) / work.noise
 
     def kept(X: Floats, weight: Floats) -> Floats:  # 1 less the leverage
-        return np.maximum(1 - weight * (np.vecdot(X @ bread, X) + 1 / work.weight.sum()), 0.1)
+        return np.maximum(
+            1 - weight * (np.vecdot(X @ bread, X) + 1 / work.weight.sum()), LEAST_KEPT
+        )
 
     own = kept(X, weight / np.maximum(rows.draws, 1))
     if rows.groups is None:
@@ -251,12 +254,22 @@ def choose_sources(
     return np.unique(places[support[sources[places]].all(axis=1)]), support[:-1]
 
 # %% ../../nbs/refined/18_selection.ipynb #21492281
-def sandwich(work: Working, places: Ints, effects: Floats) -> Floats:
-    """Return the factor on some coefficients' posterior variances, which allow for `effects`."""
-    X = work.columns(places)
+@dataclass(frozen=True)
+class Sandwich:
+    """What the rows' scores say of the fit at the centre, and then of some coefficients."""
+
+    factor: Floats  # on each posterior variance
+    shape: Floats  # a matrix that has their correlations
+    units: Floats  # the effective number of groups or rows on which each rests
+
+
+def sandwich(work: Working, places: Ints, effects: Floats) -> Sandwich:
+    """Correct some coefficients' posterior variances, which already allow for `effects`."""
     rows = work.rows
     weight = work.weight
-    bread = plain_covariance(work, places) / work.noise
+    X = np.column_stack([np.ones(len(weight)), work.columns(places)])
+    effects = np.append(1, effects)
+    bread = block_diag(1 / weight.sum(), plain_covariance(work, places) / work.noise)
     root = np.linalg.cholesky((bread + bread.T) / 2)
     kept, axes = np.linalg.eigh(((X @ root).T * work.curvature) @ (X @ root))
     influence = X @ (root @ axes / np.clip(kept, LEAST_SLOPE, 1)) @ (root @ axes).T
@@ -267,8 +280,10 @@ def sandwich(work: Working, places: Ints, effects: Floats) -> Floats:
     shares /= shares.sum(axis=0) + 1e-300
     few_units = np.sum(cluster_sums(shares, rows) ** 2, axis=0)
     few_events = work.noise * rows.size / (weight + 1e-300) @ shares**2
-    unsure = np.minimum(2 * (2 * few_units + few_events), 1)
-    return np.maximum(ratio, ratio + unsure * (np.minimum(1 / effects, 1) - ratio))
+    floor = np.minimum(1 / effects, 1)
+    unsure = np.minimum(2 * (2 * few_units + few_events), 1) * (ratio < floor)
+    shape = (1 - unsure.mean()) * sums.T @ sums + (unsure.mean() + 1e-9) * work.noise * bread
+    return Sandwich(ratio + unsure * (floor - ratio), shape, 1 / (few_units + 1e-300))
 
 # %% ../../nbs/refined/18_selection.ipynb #c77f0086
 AS_GOOD = 2 * math.log(20)  # χ²: a swap that is less than 20 times less likely fits about as well

@@ -128,7 +128,7 @@ class RefinedGRALassoSurvival(CellwiseSurvival[Slopes], LinearTerms):
     """Select columns and estimate their hazard ratios, in a table with wrong cells.
 
     This is `RefinedGRALasso` for a time to an event that may be censored: Cox's proportional
-    hazards model, with Breslow's rule for ties. The fit is the log of the relative hazard. y is a
+    hazards model, with Efron's rule for ties. The fit is the log of the relative hazard. y is a
     frame with the columns "event" and "time", or a structured array as in scikit-survival.
     `summary` gives ``hazard_ratio`` with its interval, and last ``proportional_p``, which is small
     if a term's effect changes with time.
@@ -155,6 +155,7 @@ class RefinedGRALassoSurvival(CellwiseSurvival[Slopes], LinearTerms):
     ----------
     $coef_
     $terms_
+    $params_
     intercept_ : float
         What makes the prediction of an average training row 0.
     $support_

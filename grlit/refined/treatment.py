@@ -13,65 +13,166 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from grlit.arrays import HANDFUL, Bools, Floats
+from grlit.arrays import HANDFUL, Bools, Floats, Ints
+from grlit.cells.formulas import Formula
+from grlit.cells.mistakes import CODES
 from grlit.cells.sheet import HUGE
+from grlit.inputs.layout import MOST_LEVELS, Layout
+from grlit.inputs.options import Column
 from grlit.inputs.response import Response
 from grlit.inputs.rows import Rows
-from grlit.inputs.table import listing
-from grlit.refined.family import Family, YesOrNo
+from grlit.inputs.table import Table, listing
+from grlit.refined.family import Family, YesOrNo, judge_responses, least_squares
 from grlit.refined.fitting import Fit
 from grlit.refined.normal import Normal
 from grlit.refined.search import Plan
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/08_treatment.ipynb #2264543f
-TWO_VALUED = 0.9  # of the rows: if two values hold so many and the rest are strays, it is yes or no
+def as_response(rows: Rows, values: Floats, among: Bools, linear: bool) -> tuple[Rows, Family]:
+    """Return the rows with a column of X in the place of y, and the family for it."""
+    usable = among & (np.abs(values) <= HUGE) & (rows.counts > 0)
+    none = np.zeros(len(values))
+
+    def asked(y: Floats, usable: Bools) -> Rows:
+        y = np.where(usable, y, np.median(y[usable]) if usable.any() else 0)
+        own = replace(rows, response=Response(rows.spread(y)), y=y, offset=none, trusted=none == 0)
+        return replace(own, counts=rows.counts * usable)
+
+    if len(np.unique(values[usable])) > 2:
+        usable &= judge_responses(asked(values, usable)) <= 0.5
+    if len(distinct := np.unique(values[usable])) != 2 or linear:
+        return asked(values, usable), Normal()
+    return asked(1.0 * (values == distinct[1]), usable), YesOrNo()
+
+# %% ../../nbs/refined/08_treatment.ipynb #d9057e79
+NEARLY_ALL = 0.9  # of the rows: the others may hold mistakes
+TRIED_ROWS = 200  # with the treatment, and as many without
+
+
+def is_interaction(column: Floats, treatment: Floats, X: Floats, rows: Ints) -> bool:
+    """Say whether some rows of a column are the treatment times another column of X."""
+    is_seen = (np.abs(column[rows]) <= HUGE) & (np.abs(treatment[rows]) <= HUGE)
+    given, others = (rows[is_seen & ((treatment[rows] != 0) == own)] for own in (True, False))
+    if len(given) < HANDFUL or np.sum(column[others] == 0) < NEARLY_ALL * len(others):
+        return False
+    given = given[:: len(given) // TRIED_ROWS + 1]
+    factor = column[given] / treatment[given]
+    varies = factor != np.median(factor)
+    rest = factor[:, None] - np.nan_to_num(X[given]).clip(-HUGE, HUGE)
+    holds = np.abs(rest - np.median(rest, axis=0)) <= 1e-3 * np.abs(factor).mean()
+    is_other = (X[given] != column[given, None]).any(axis=0) | X[others[:TRIED_ROWS]].any(axis=0)
+    found = (holds.mean(axis=0) > NEARLY_ALL) & (
+        holds[varies].sum(axis=0) > NEARLY_ALL * varies.sum()
+    )
+    return bool((found & is_other).any())
+
+# %% ../../nbs/refined/08_treatment.ipynb #5deb28d2
 OVERLAP_LOST = 0.7  # of the treatment's variance: a logit model with an AUC of 0.97 explains this
 
 
-def as_response(rows: Rows, values: Floats, among: Bools) -> tuple[Rows, Family]:
-    """Return the rows with a column of X in the place of y, and the family for it."""
-    usable = among & (np.abs(values) <= HUGE) & (rows.counts > 0)
-    distinct, counts = np.unique(values[usable], return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    family: Family = Normal()
-    if counts[order[:2]].sum() >= TWO_VALUED * counts.sum():
-        values = 1.0 * (values != distinct[order[0]])
-        family = YesOrNo()
-    y = np.where(usable, values, np.median(values[usable]))
-    none = np.zeros(len(y))
-    rows = replace(rows, response=Response(rows.spread(y)), y=y, offset=none, trusted=none > 0)
-    return replace(rows, counts=rows.counts * usable), family
+def warn_of_overlap(fit: Fit, fixed: Floats, names: pd.Index, j: int) -> None:
+    """Say so if a first step explains too much of what some fixed effects leave."""
+    y = fit.now.rows.y
+    weight = fit.now.rows.counts
+    total = weight @ (y - np.average(y, weights=weight)) ** 2
+    slopes, intercept = least_squares(fixed, y, weight)
+    within = weight @ (y - intercept - fixed @ slopes) ** 2
+    left = weight @ (y - fit.problem.family.mean(fit.now.fitted)) ** 2
+    if within < total / 100 or left < (1 - OVERLAP_LOST) * within:
+        warnings.warn(
+            f"The columns {listing(names[fit.support])} explain {1 - left / total:.0%} of the "
+            f"treatment {listing(names[[j]])}. Rows that differ in it hardly overlap in those, so "
+            "its effect rests on the straight lines more than on comparable rows. Check that none "
+            "of them was measured after the treatment.",
+            stacklevel=user_level(),
+        )
 
-# %% ../../nbs/refined/08_treatment.ipynb #5deb28d2
+
 def with_confounders(
-    plan: Plan, j: int, X: Floats, rows: Rows, regress: Callable[..., Fit], names: pd.Index
+    plan: Plan,
+    j: int,
+    X: Floats,
+    rows: Rows,
+    regress: Callable[..., Fit],
+    names: pd.Index,
+    formulas: tuple[Formula, ...],
 ) -> Plan:
     """Keep the columns that predict the treatment j, and warn if they predict it too well."""
     source = plan.layout.source
-    factors = plan.factors.copy()
     own = np.flatnonzero(source == j)
-    others = replace(plan, factors=np.where(source == j, np.inf, factors))
-    for k in own[factors[own] == 0]:
+    made = np.zeros(len(source), bool)
+    for formula in formulas:
+        made[formula.column] = ((source == j) | made)[formula.sources].any()
+    forced = np.flatnonzero((plan.factors == 0) & (source != j))
+    dummies = [k for k in forced if np.isin(X[rows.index, k], [0, 1]).all()]
+    dummies = dummies if len(dummies) >= HANDFUL else []
+    kept = np.zeros(len(source), bool)
+    for k in own[plan.factors[own] == 0]:
+        if (made | (source == j) | (plan.factors == np.inf)).all():
+            break
         values = X[rows.index, k]
         among = (len(own) == 1) | (X[rows.index, own[0]] == 1) | (values == 1)  # or the reference
-        asked, family = as_response(rows, values, among)
+        asked, family = as_response(rows, values, among, bool(dummies))
         if np.count_nonzero(asked.counts) < HANDFUL or not np.ptp(asked.y[asked.counts > 0]):
             continue
-        fit = regress(asked, family, others)
-        factors[fit.support[source] & (others.factors < np.inf)] = 0
-        now = fit.now
-        y = now.rows.y
-        weight = now.rows.counts * (1 - now.wrong)
-        total = weight @ (y - np.average(y, weights=weight)) ** 2
-        if (
-            share := 1 - weight @ (y - family.mean(now.fitted)) ** 2 / (total + 1e-300)
-        ) > OVERLAP_LOST:
-            warnings.warn(
-                f"The columns {listing(names[fit.support])} explain {share:.0%} of the treatment "
-                f"{listing(names[[j]])}. Rows that differ in it hardly overlap in those, so its "
-                "effect rests on the straight lines more than on comparable rows. Check that none "
-                "of them was measured after the treatment.",
-                stacklevel=user_level(),
+        while True:
+            factors = np.where(made | (source == j), np.inf, plan.factors)
+            fit = regress(asked, family, replace(plan, factors=factors))
+            chosen = np.flatnonzero(fit.support[source] & (factors < np.inf))
+            found = [
+                c for c in chosen for d in own if is_interaction(X[:, c], X[:, d], X, rows.index)
+            ]
+            if not found:
+                break
+            made[found] = True
+        kept[chosen] = True
+        warn_of_overlap(fit, X[np.ix_(rows.index, [k for k in dummies if not made[k]])], names, j)
+    return replace(plan, factors=np.where((kept | made) & (plan.factors < np.inf), 0, plan.factors))
+
+# %% ../../nbs/refined/08_treatment.ipynb #9ebf92b3
+def warn_of_doses(fit: Fit, j: int, names: pd.Index) -> None:
+    """Say so if a treatment looks like yes or no, but holds other values too."""
+    layout = fit.problem.plan.layout
+    if j not in layout.numeric:
+        return
+    k = np.searchsorted(layout.numeric, j)
+    sheet = fit.candidates.sheet
+    counts = fit.now.rows.counts * (fit.candidates.cells.proba[:, k] <= 0.5)
+    sizes = pd.Series(counts).groupby(sheet.X[sheet.rows, k]).sum()
+    sizes = sizes[sizes > 0]
+    for pair in ([0, 1], [1, 2]):
+        if len(rest := sizes.drop(pair, errors="ignore")) == len(sizes) - 2 and len(rest):
+            are_codes = np.isin(rest.index, [7, 8, 9, -9, *CODES]).all()
+            if are_codes or rest.sum() < sizes[pair].min() / 2:
+                warnings.warn(
+                    f"The treatment {listing(names[[j]])} is mostly {pair[0]} or {pair[1]}, but "
+                    f"also holds {listing(rest.index)}, so it is fitted as a dose. If those are "
+                    "codes or typos, list them in missing_values. If they are other arms, make "
+                    "the column a category.",
+                    stacklevel=user_level(),
+                )
+                return
+
+
+def refuse_fixed_effects(factors: Floats, table: Table, layout: Layout, subject: Column) -> None:
+    """Refuse to force in a column whose levels would not all get their terms."""
+    for j in np.flatnonzero(factors == 0).tolist():
+        name = table.names[j]
+        if subject is not None and j in layout.others and subject in (name, j):
+            raise ValueError(
+                f"{name!r} is the subject, which is only a label, so penalty_factor cannot keep "
+                "it. For its fixed effects, add a copy of it to X, with .astype('category'), and "
+                "give that the factor 0."
             )
-    return replace(plan, factors=factors)
+        count = len(layout.levels_of(j)) if j in layout.categories else 0
+        if (
+            MOST_LEVELS <= count < layout.coded_from
+            and table.frame.iloc[:, j].nunique() > MOST_LEVELS
+        ):
+            raise ValueError(
+                f"{name!r} is forced in, but has over {MOST_LEVELS} levels, and a linear model "
+                "fits only so many. For exact fixed effects, draw tables with "
+                f"CellCleaner(subject={name!r}).plausible_tables, fit each with statsmodels, and "
+                "combine the fits with grlit.pool."
+            )

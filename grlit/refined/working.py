@@ -23,6 +23,7 @@ from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/16_working.ipynb #66755e88
 POOL = 150  # inactive columns that the sampler sees: those that explain most of y or its residual
+LEAST_KEPT = 0.1  # 1 less a leverage counts as at least this, since a residual is divided by it
 LEAST_SLOPE = 0.4  # of the estimating equation; a lower estimate is noise
 
 # %% ../../nbs/refined/16_working.ipynb #77171137

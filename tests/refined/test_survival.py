@@ -53,7 +53,7 @@ def kept(**options):
 def test_with_all_columns_kept_it_is_coxs_model_with_any_ties(digits):
     X, y = cohort()
     model = kept().fit(X, y := y.round({"time": digits}))
-    expected = sm.PHReg(y.time, X, y.event, ties="breslow").fit()
+    expected = sm.PHReg(y.time, X, y.event, ties="efron").fit()
     assert_agree(model, expected.params, expected.bse)
     np.testing.assert_allclose(model.summary().as_typed, expected.params, atol=1e-5)
 
