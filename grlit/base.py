@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../nbs/support/02_base.ipynb #0dccdac5
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,36 @@ from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, TableLike
 from grlit.inputs.reading import check_new
-from grlit.inputs.rows import read_response, weights_of
-from grlit.inputs.table import Table, as_table
+from grlit.inputs.rows import check_paired, read_response
+from grlit.inputs.table import Table, as_table, listing
 from grlit.pickles.stored import Stored
+from grlit.runtime.notices import user_level
+
+# %% ../nbs/support/02_base.ipynb #bce431c0
+def weights_to_score(table: Table, sample_weight: TableLike, rows: Any = slice(None)) -> Floats:
+    """Return the weights of some rows of a table; by default, 1 for each."""
+    if sample_weight is None:
+        return np.ones(len(table.values))[rows]
+    given = as_table(sample_weight, "sample_weight", allow_vector=True).values
+    if given.shape != (len(table.values), 1):
+        raise ValueError(
+            f"sample_weight must be one number for each of the {len(table.values)} rows, but has "
+            f"shape {np.shape(sample_weight)}."
+        )
+    weights = given[rows, 0]
+    if not (finite := np.isfinite(weights)).all():
+        raise ValueError(f"sample_weight must be finite, but holds {listing(weights[~finite])}.")
+    try:
+        check_paired(table, sample_weight, len(given), "sample_weight")
+    except ValueError as error:
+        warnings.warn(f"{error} They are paired by position.", stacklevel=user_level())
+    if (weights < 0).any():
+        warnings.warn(
+            f"sample_weight holds {listing(weights[weights < 0])}. With negative weights, a score "
+            "can leave its usual range.",
+            stacklevel=user_level(),
+        )
+    return weights
 
 # %% ../nbs/support/02_base.ipynb #01d9a055
 def r_squared(
@@ -26,7 +54,7 @@ def r_squared(
 ) -> float:
     """Return R² on the rows of X that are not empty; `table` is X as the estimator reads it."""
     response, rows = read_response(table, y)
-    weights = weights_of(table, weights, rows)
+    weights = weights_to_score(table, weights, rows)
     return float(r2_score(response, estimator.predict(X)[rows], sample_weight=weights))
 
 

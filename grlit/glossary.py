@@ -39,9 +39,11 @@ trusted : list of columns, optional
 verdicts : DataFrame, optional
     The columns row, column, value and verdict, as `read_review` returns them. "right" keeps a
     cell, and teaches the model that such values occur; "wrong" makes it a gap; a number or a
-    level replaces it. A verdict holds wherever the labels and the typed value both match, in
-    new rows too, and its cell is not listed again. In a regression, a response that is "wrong"
-    leaves its row out of the fit; a classifier's labels take no verdict.
+    level replaces it, and the cell is not listed again. A verdict finds its cell by the labels
+    and the typed value. Once it has matched a training row, it holds in new rows only for that
+    row, with all its cells. In a regression, a response or an exposure that is "wrong" leaves
+    its row out of the fit, and `predict` takes the median exposure for it. A classifier's labels
+    take no verdict.
 subject : column, or name of an index level, optional
     Says whose row it is, as in ``"patient"``. A subject's other rows then help to judge its
     cells. The column itself is only a label. In a regression it serves as ``groups``, unless
@@ -125,7 +127,9 @@ listed_columns :
       "disagrees with its suspects". It also names the cells that were computed from this one,
       which change with it and get no line of their own.
     - Text in a column of numbers is listed as "not a number", with that text as its value.
-      A misspelt level has text as its value and as ``expected``.
+      A misspelt level has text as its value and as ``expected``. One such line gives those
+      columns the type object. For the numbers, with NaN for the text, use
+      ``listed[["value", "expected"]].apply(pd.to_numeric, errors="coerce")``.
 """
 
 # %% ../nbs/support/04_glossary.ipynb #4cdbdb2f

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from openpyxl.utils.escape import unescape
 
-from grlit import CellCleaner
+from grlit import CellCleaner, RefinedGRALasso
 from grlit.plots import highlight_cells
 
 engines = pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
@@ -87,3 +87,33 @@ def test_an_index_with_a_gap_keeps_its_rows_and_digits(X):
     assert page.count("<td") == X.size and f">{2**60 + 1}<" in page and "NA" not in page
     assert [sheet["A2"].value, sheet["A4"].value] == [None, str(2**60 + 1)]
     assert coloured(sheet) == [999]
+
+
+@engines
+@pytest.mark.parametrize(
+    ("options", "error"), [({"columns": ["typo"]}, KeyError), ({"header": ["a"]}, ValueError)]
+)
+def test_a_write_that_fails_leaves_the_old_file(engine, options, error, X, tmp_path):
+    styled(X).to_excel(path := tmp_path / "table.xlsx", engine=engine)
+    before = path.read_bytes()
+    with pytest.raises(error):
+        styled(X).to_excel(path, engine=engine, **options)
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == before
+    assert coloured(openpyxl.load_workbook(path).active) == [999]
+
+
+def test_the_users_styles_of_labels_are_saved(X):
+    styler = styled(X.set_index(X.index % 2, append=True))
+    styler.map_index(lambda label: "background-color: red" * (label == 7), level=0)
+    assert coloured(saved(styler)) == [999, 7]
+
+
+def test_a_sorted_training_table_keeps_its_colours():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((300, 2)), columns=["x0", "x1"])
+    y = 5 * X.x0 + rng.standard_normal(300)
+    X.loc[:14, "x0"] += rng.normal(0, 5, 15)
+    model = RefinedGRALasso().fit(X, y)
+    assert len(model.outliers()) > len(model.outliers(X=X))  # y shows some to be wrong
+    found = coloured(saved(highlight_cells(model, X[::-1])))
+    assert sorted(found) == pytest.approx(sorted(model.outliers().value))

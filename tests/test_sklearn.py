@@ -125,13 +125,16 @@ def test_a_permutation_test_is_told_what_it_needs(table):
 
 
 @pytest.mark.parametrize("cls", [GRALasso, RefinedGRALassoClassifier, RefinedGRALassoSurvival])
-def test_a_score_checks_its_weights_as_a_fit_does(cls, table):
+def test_a_score_warns_of_doubtful_weights(cls, table):
     X, y = table
     y = pd.DataFrame({"event": True, "time": np.exp(y)}) if cls is RefinedGRALassoSurvival else y
     model, weights = cls().fit(X, y), pd.Series(1.0 * (X.index < 30))
     assert model.score(X, y, weights) == pytest.approx(model.score(X[:30], y[:30]))
-    with pytest.raises(ValueError, match="sample_weight hold the same labels in another order"):
-        model.score(X, y, weights[::-1])
+    with pytest.warns(UserWarning, match="sample_weight hold the same labels in another order"):
+        assert model.score(X, y, weights[::-1]) == pytest.approx(model.score(X[70:], y[70:]))
+    with pytest.warns(UserWarning, match="negative weights"):
+        found = model.score(X, y, weights.mask(X.index == 99, -1e-9))
+    assert found == pytest.approx(model.score(X, y, weights))
     with pytest.raises(ValueError, match="sample_weight must be finite"):
         model.score(X, y, weights.where(X.index > 0))
 
@@ -140,9 +143,9 @@ def test_a_score_checks_its_weights_as_a_fit_does(cls, table):
     ("fitted", "scored"),
     [(["no", "yes"], [0, 1]), (["no", "yes"], ["No", "Yes"]), ([1, 2], [0, 1])],
 )
-def test_a_classifier_scores_only_its_own_labels(fitted, scored, table):
+def test_a_classifier_counts_other_labels_as_misses(fitted, scored, table):
     X, is_high = table[0], (table[1] > 0).astype(int)
     model = RefinedGRALassoClassifier().fit(X, np.take(fitted, is_high))
     assert model.score(X, np.take(fitted, is_high)) > 0.8
-    with pytest.raises(ValueError, match="Give y the same labels"):
-        model.score(X, np.take(scored, is_high))
+    with pytest.warns(UserWarning, match="Give y the same labels"):
+        assert model.score(X, np.take(scored, is_high)) < 0.2

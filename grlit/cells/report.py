@@ -263,11 +263,27 @@ class FittedCells:
         report = make_report(self.model, table, self.layout, cells)
         return with_spelling(report, table, self.layout, self.spellings)
 
-    def is_training_table(self, X: TableLike) -> bool:
-        """Say whether X holds the cells that the model was fitted to."""
+    def training_rows(self, X: TableLike) -> Ints | None:
+        """If X is the training table, sorted or not, return where each of its rows lay in that."""
         table = self.read(X)
-        same_numbers = np.array_equal(table.values, self.report.values, equal_nan=True)
-        return same_numbers and table.texts == self.report.texts
+        report = self.report
+        if table.values.shape != report.values.shape:
+            return None
+        places = np.arange(len(table.values))
+        if table.index is not None:
+            now = _row_hashes(table.values, table.index)
+            then = _row_hashes(report.values, report.rows)
+            if np.array_equal(np.sort(now), np.sort(then)):
+                places[np.argsort(now, kind="stable")] = np.argsort(then, kind="stable")
+        same_numbers = np.array_equal(table.values, report.values[places], equal_nan=True)
+        texts = {(places[i], j): text for (i, j), text in table.texts.items()}
+        return places if same_numbers and texts == report.texts else None
+
+
+def _row_hashes(values: Floats, labels: pd.Index) -> Ints:
+    """Return a number for each row, from its label and its cells."""
+    rows = pd.DataFrame(values, list(map(ascii, labels)), copy=False)
+    return pd.util.hash_pandas_object(rows).to_numpy()
 
 
 def keep_cells(

@@ -6,210 +6,134 @@
 __all__ = ['write_review', 'read_review']
 
 # %% ../../nbs/cells/12_review.ipynb #a7a6da0a
-import csv
-import io
-import json
 import re
 import warnings
-from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterator
-from datetime import date, datetime, time
-from decimal import Decimal
-from itertools import count
-from numbers import Integral, Real
+from dataclasses import dataclass
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypeAlias
-from uuid import UUID
-from zipfile import is_zipfile
 
 import numpy as np
 import pandas as pd
 
 from grlit.arrays import TableLike
+from grlit.cells.keys import (
+    KEY,
+    LEGEND,
+    MARKS,
+    Key,
+    key_heading,
+    mark_of,
+    may_show,
+    read_key,
+    readings,
+    shows,
+    typed_over,
+    write_key,
+)
 from grlit.cells.report import cells_of
+from grlit.cells.spelling import visible
+from grlit.cells.workbook import (
+    MOST_COLUMNS,
+    WORKBOOK,
+    Grid,
+    put,
+    put_table,
+    read_text,
+    read_workbook,
+    save_sealed,
+)
 from grlit.inputs.reading import any_frame, as_one_row
 from grlit.inputs.table import listing
-from grlit.inputs.verdicts import FIELDS, RIGHT, WRONG, as_number, label_text, places_of, same_value
+from grlit.inputs.verdicts import (
+    FIELDS,
+    RIGHT,
+    WRONG,
+    Place,
+    as_number,
+    cells_named,
+    label_text,
+    needs_quotes,
+)
 from grlit.runtime.notices import user_level
 
-# %% ../../nbs/cells/12_review.ipynb #06fdf9a1
-EXCEL_DIGITS = 15  # a workbook rounds a number to so many
-FIRST_DAY = date(1900, 3, 1)  # programs disagree on the days before, or cannot show them
-CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-
-
-def for_excel(value: Any) -> Any:
-    """Turn into text what a workbook would round, change or refuse."""
-    exact = Decimal(int(value)) if isinstance(value, Integral) else value
-    if isinstance(exact, Decimal) and len(exact.as_tuple().digits) > EXCEL_DIGITS:
-        return str(value)
-    if isinstance(value, date) and value is not pd.NaT:
-        is_early = (value.year, value.month) < (FIRST_DAY.year, FIRST_DAY.month)
-        return label_text(value) if is_early or getattr(value, "tzinfo", None) else value
-    return value
-
-
-def escaped(text: str) -> str:
-    """Write the control characters of some text as a workbook does; openpyxl would refuse them."""
-    return CONTROL.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
-
-# %% ../../nbs/cells/12_review.ipynb #eef539f3
-KEY = "grlit-review-1"
 File: TypeAlias = str | PathLike[str] | IO[bytes] | IO[str]
-TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "time": (datetime, lambda t: [t.isoformat(), t.tzinfo and str(t.tzinfo)], lambda t: _zoned(*t)),
-    "date": (date, str, date.fromisoformat),
-    "clock": (time, str, time.fromisoformat),
-    "span": (pd.Timedelta, str, pd.Timedelta),
-    "period": (pd.Period, lambda p: [p.ordinal, p.freqstr], lambda p: pd.Period(None, p[1], p[0])),
-    "interval": (
-        pd.Interval,
-        lambda i: to_json((i.left, i.right, i.closed)),
-        lambda i: pd.Interval(*from_json(i)),
-    ),
-    "decimal": (Decimal, str, Decimal),
-    "uuid": (UUID, str, UUID),
-    "bytes": (bytes, lambda raw: b64encode(raw).decode(), b64decode),
-}
-
-
-def _zoned(text: str, zone: str | None) -> pd.Timestamp:
-    try:
-        return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
-    except (KeyError, ValueError):  # its offset still makes it the same moment
-        return pd.Timestamp(text)
-
-
-def to_json(label: Any) -> Any:
-    """Return a label as something that JSON holds; one of an unknown type becomes its text."""
-    if isinstance(label, tuple):
-        return [to_json(part) for part in label]
-    if label is None or isinstance(label, str | Real | np.bool_):
-        return label.item() if isinstance(label, np.generic) else label
-    for name, (kind, write, _) in TYPES.items():
-        if isinstance(label, kind) and label is not pd.NaT:
-            return {name: write(label)}
-    return str(label)
-
-
-def from_json(item: Any) -> Any:
-    """Undo `to_json`."""
-    if isinstance(item, dict):
-        ((name, content),) = item.items()
-        return TYPES[name][2](content)
-    return tuple(map(from_json, item)) if isinstance(item, list) else item
-
-# %% ../../nbs/cells/12_review.ipynb #2a83cc2d
-HIGH, LOW, OTHER, ASKED, HEAD = "F4A582", "92C5DE", "D9C2E9", "FFF7CC", "E7E6E6"  # colours
-COLUMN_WIDTH = 60  # characters of a column; longer text wraps
+HIGH, LOW, OTHER, ASKED = "F4A582", "92C5DE", "D9C2E9", "FFF7CC"  # colours
 INSTRUCTIONS = (
     "Look each coloured cell up in the source records. On the sheet 'cells', give its verdict: "
     "right, wrong, or the true value. Leave the verdict empty if you cannot tell."
 )
 
-
-def _put(sheet: Any, line: int, place: int, value: Any, colour: str | None = None) -> Any:
-    """Write one cell, so that text stays text."""
-    from openpyxl.styles import Alignment, PatternFill
-
-    value = for_excel(value.item() if isinstance(value, np.number | np.bool_) else value)
-    is_finite = isinstance(value, Real) and np.isfinite(float(value))
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        value = None
-    elif not (is_finite or isinstance(value, date | Decimal)):
-        value = escaped(label_text(value)) or None
-    cell = sheet.cell(line, place, value)
-    cell.alignment = Alignment("left", "top", wrap_text=True)  # under its heading, numbers too
-    if isinstance(value, str):
-        cell.data_type = "s"
-        cell.quotePrefix = value[0] in "=+-@"
-    elif isinstance(value, Integral):
-        cell.number_format = "0"  # or a long identifier shows as 1.2E+14
-    if colour:
-        cell.fill = PatternFill("solid", start_color=colour)
-    return cell
-
-
-def _put_table(
-    sheet: Any, top: int, header: list[Any], lines: list[list[Any]], colours: Any
-) -> None:
-    """Write a table from some line down, with a frozen header, filters and widths to fit."""
-    from openpyxl.styles import Font
-
-    for place, name in enumerate(header, 1):
-        (head := _put(sheet, top, place, name, HEAD)).font = Font(name="Calibri", bold=True)
-        cells = [
-            _put(sheet, top + 1 + k, place, line[place - 1], colours.get((k, place - 1)))
-            for k, line in enumerate(lines)
-        ]
-        shown = [f"{c.value:.9g}" if isinstance(c.value, float) else str(c.value) for c in cells]
-        width = max(len(str(head.value)) + 3, *map(len, shown), 8) + 3
-        sheet.column_dimensions[head.column_letter].width = min(width, COLUMN_WIDTH)
-    sheet.freeze_panes = f"B{top + 1}"
-    sheet.auto_filter.ref = f"A{top}:{head.column_letter}{top + len(lines)}"
-    sheet.page_setup.orientation = "landscape"
-    sheet.page_setup.fitToHeight = 0
-    sheet.sheet_properties.pageSetUpPr.fitToPage = True
-
 # %% ../../nbs/cells/12_review.ipynb #51518696
+def _rounded(expected: Any) -> Any:
+    return float(f"{expected:.6g}") if isinstance(expected, float) and expected % 1 else expected
+
+
 def _put_cells(sheet: Any, listed: pd.DataFrame) -> None:
     """Write the list, with room for the verdicts beside the values, and the keys out of sight."""
     from openpyxl.worksheet.datavalidation import DataValidation
 
     facts = listed[["row", "column", "value", "expected"]].astype(object)
-    keys = [json.dumps(to_json(own)) for own in facts.itertuples(index=False, name=None)]
+    keys = [write_key(own) for own in facts.itertuples(index=False, name=None)]
     table = listed.round({"probability": 2, "influence": 2})
-    table[KEY] = [key.replace("_x", r"\u005fx") for key in keys]  # or it could be an escape
-    table["expected"] = [
-        float(f"{x:.6g}") if isinstance(x, float) and x % 1 else x for x in table.expected
-    ]
+    table["expected"] = list(map(_rounded, table.expected))
     table.insert(4, "verdict", None)
+    shown = table.shape[1]
+    for part in range(max(map(len, keys), default=1)):
+        table[key_heading(part)] = [key[part] if part < len(key) else None for key in keys]
     colours = {(k, 4): ASKED for k in range(len(table))}
-    _put_table(sheet, 1, list(table), table.astype(object).to_numpy().tolist(), colours)
+    put_table(sheet, 1, list(table), table.astype(object).to_numpy().tolist(), colours)
     sheet.column_dimensions["E"].width = 14
-    sheet.column_dimensions[sheet.cell(1, table.shape[1]).column_letter].hidden = True
-    for (key,) in sheet.iter_rows(min_col=table.shape[1]):
-        key.style = "Normal"  # or its wrapped text would make every line tall
+    for hidden in sheet.iter_cols(min_col=shown + 1):
+        sheet.column_dimensions[hidden[0].column_letter].hidden = True
+        for cell in hidden:
+            cell.style = "Normal"  # or its wrapped text would make every line tall
     prompt = "right, wrong, or the true value"
     choices = DataValidation("list", f'"{RIGHT},{WRONG}"', showInputMessage=True, prompt=prompt)
     choices.add(f"E2:E{len(table) + 2}")
     sheet.add_data_validation(choices)
 
-
-def _put_rows(sheet: Any, listed: pd.DataFrame, frame: pd.DataFrame) -> None:
-    """Write the instructions, the key to the colours, and the rows that hold a listed cell."""
-    colours: dict[tuple[int, int], str] = {}
-    shown: dict[int, int] = {}  # the line of each row
-    places = places_of(listed["row"], frame.index), places_of(listed["column"], frame.columns)
-    for cell, rows, columns in zip(listed.itertuples(), *places, strict=True):
-        is_text = isinstance(cell.value, str) or pd.isna(cell.expected)
-        for i, j in ((i, j) for i in rows for j in columns):
-            if same_value(frame.iat[i, j], cell.value):
-                colour = OTHER if is_text else HIGH if cell.value > cell.expected else LOW
-                colours[shown.setdefault(i, len(shown)), j + 1] = colour
-    lines = [[frame.index[i], *frame.iloc[[i]].astype(object).iloc[0]] for i in shown]
-    name = ", ".join(str(own) for own in frame.index.names if own is not None)
-    _put_table(sheet, 4, [name or "row", *frame.columns], lines, colours)
-    sheet["A1"] = INSTRUCTIONS
-    key = {"key:": None, "too high": HIGH, "too low": LOW, "other": OTHER}
-    for place, entry in enumerate(key.items(), 1):
-        _put(sheet, 2, place, *entry)
-
 # %% ../../nbs/cells/12_review.ipynb #ef352555
-def _make_way(path: Path) -> None:
-    """Move a workbook aside if it may hold someone's verdicts."""
-    try:
-        if not path.is_file() or not path.stat().st_size or read_review(path).empty:
-            return
-    except ValueError:  # a verdict that cannot be read is still someone's work
-        pass
-    names = (path.with_stem(f"{path.stem} ({k})") for k in count(1))
-    kept = path.rename(next(name for name in names if not name.exists()))
-    warnings.warn(
-        f"{path.name!r} was there already, and may hold verdicts. It is now {kept.name!r}.",
-        stacklevel=user_level(),
-    )
+def _colours(listed: pd.DataFrame, frame: pd.DataFrame) -> dict[Place, str]:
+    """Return the colour of each listed cell, and warn of lines that name more than one."""
+    facts = listed[["row", "column", "value", "expected"]].itertuples(index=False, name=None)
+    lines = list({repr(own[:3]): own for own in facts}.values())
+    colours: dict[Place, str] = {}
+    shared = []
+    for (*cell, expected), places in zip(lines, cells_named(frame, lines), strict=True):
+        is_text = isinstance(cell[2], str) or pd.isna(expected)
+        colours |= dict.fromkeys(places, OTHER if is_text else HIGH if cell[2] > expected else LOW)
+        shared += [tuple(cell)] * (len(places) > 1)
+    if shared:
+        warnings.warn(
+            f"Rows that share a label also share a listed value: {listing(shared, 3)}. A verdict "
+            "on one would hold for all. Before the fit, give each row a label of its own, as with "
+            "X.set_index(np.arange(len(X)), append=True), and give y the same.",
+            stacklevel=user_level(),
+        )
+    return colours
+
+
+def _put_rows(book: Any, frame: pd.DataFrame, colours: dict[Place, str]) -> None:
+    """Write the instructions, the key to the colours, and the rows that hold a listed cell."""
+    rows = {i: k for k, i in enumerate(dict.fromkeys(i for i, _ in colours))}
+    kept = range(frame.shape[1]) if frame.shape[1] < MOST_COLUMNS else {j for _, j in colours}
+    columns = {j: k for k, j in enumerate(sorted(kept)[: MOST_COLUMNS - 1], 1)}
+    part = frame.iloc[list(rows), list(columns)].astype(object)
+    lines = [[row, *own] for row, own in zip(part.index, part.to_numpy().tolist(), strict=True)]
+    name = ", ".join(str(own) for own in frame.index.names if own is not None)
+    shown = {(rows[i], columns.get(j)): colour for (i, j), colour in colours.items()}
+    put_table(sheet := book.create_sheet("rows"), 4, [name or "row", *part.columns], lines, shown)
+    sheet["A1"] = INSTRUCTIONS
+    legend = {LEGEND: None, "too high": HIGH, "too low": LOW, "other": OTHER}
+    for place, entry in enumerate(legend.items(), 1):
+        put(sheet, 2, place, *entry)
+    marks = book.create_sheet(MARKS)
+    marks.sheet_state = "hidden"
+    for row, *cells in lines:
+        marks.append([mark_of(row, *own) for own in zip(part.columns, cells, strict=True)])
 
 # %% ../../nbs/cells/12_review.ipynb #5d8db4b9
 def write_review(model: Any, X: TableLike, path: File, *, threshold: float = 0.5) -> None:
@@ -224,10 +148,10 @@ def write_review(model: Any, X: TableLike, path: File, *, threshold: float = 0.5
     model : CellCleaner, or any of the Refined and Additive estimators
         A fitted model.
     X : array-like or DataFrame
-        The whole training table, or any other rows, which are then judged as new ones.
+        The whole training table, sorted or not; or other rows, which are judged as new ones.
     path : str, path or binary file
-        Where to write; a name must end in ".xlsx". A workbook there that holds verdicts is renamed,
-        with a warning, and not overwritten.
+        Where to write; a name must end in ".xlsx". A file there that is not as grlit wrote it is
+        kept under another name, with a warning. If the writing fails, the old file stays.
     threshold : float, default 0.5
         List the cells whose probability of being wrong exceeds this.
 
@@ -262,156 +186,40 @@ def write_review(model: Any, X: TableLike, path: File, *, threshold: float = 0.5
         )
     fitted = cells_of(model)
     frame = any_frame(as_one_row(X, fitted.reading.columns))
-    is_relabelled = isinstance(X, pd.DataFrame) and not X.index.equals(fitted.report.rows)
-    is_training = fitted.is_training_table(X) and not is_relabelled
-    rows = fitted.report.rows if is_training else frame.index
-    frame = frame.set_axis(rows).set_axis(fitted.names.to_flat_index(), axis=1)
-    if is_training and (response := fitted.response) is not None:
-        listed = model.outliers(threshold, response=True)
-        frame = pd.concat([frame, response.as_frame(rows)], axis=1)
+    frame = frame.set_axis(fitted.names.to_flat_index(), axis=1)
+    rows = fitted.report.rows
+    places = fitted.training_rows(X)
+    if places is None or (isinstance(X, pd.DataFrame) and not X.index.equals(rows[places])):
+        listed = model.outliers(threshold, X=X)
     else:
-        listed = model.outliers(threshold, X=None if is_training else X)
+        frame = frame.iloc[np.argsort(places)].set_axis(rows)
+        if fitted.response is None:
+            listed = model.outliers(threshold)
+        else:
+            listed = model.outliers(threshold, response=True)
+            frame = pd.concat([frame, fitted.response.as_frame(rows)], axis=1)
     if "influence" in listed:
         listed = listed.sort_values("influence", ascending=False, kind="stable")
     book = Workbook()
     book.remove(book.worksheets[0])
     _put_cells(book.create_sheet("cells"), listed)
-    _put_rows(book.create_sheet("rows"), listed, frame)
+    _put_rows(book, frame, _colours(listed, frame))
     if isinstance(path, Path):
-        _make_way(path)
-    book.save(path)
-
-# %% ../../nbs/cells/12_review.ipynb #06f3f249
-Grid = list[list[Any]]
-
-
-def _workbook_sheets(content: bytes) -> Iterator[Grid]:
-    """Yield the sheets of an xlsx file. A formula gives its result, or itself if it has none."""
-    from openpyxl import load_workbook
-    from openpyxl.utils.escape import unescape
-
-    def shown(result: Any, typed: Any) -> Any:
-        cell = typed if result.value is None and result.data_type == "n" else result.value
-        return unescape(cell) if isinstance(cell, str) else cell
-
-    books = [load_workbook(io.BytesIO(content), data_only=results) for results in (True, False)]
-    for results, typed in zip(*(book.worksheets for book in books), strict=True):
-        lines = zip(results.iter_rows(), typed.iter_rows(values_only=True), strict=True)
-        yield [list(map(shown, *line)) for line in lines]
-
-
-def _text_sheets(content: bytes) -> Iterator[Grid]:
-    """Yield a CSV file's lines, as each of the usual separators would cut them."""
-    is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    for separator in ",;\t|":
-        yield list(csv.reader(io.StringIO(text, newline=""), delimiter=separator))
-
-
-def _sheets(content: bytes, name: str) -> list[Grid]:
-    """Read a file by what it holds, whatever its name says."""
-    try:
-        if b"xl/workbook" in content and is_zipfile(io.BytesIO(content)):
-            return list(_workbook_sheets(content))
-        if content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):  # OpenDocument, or the old xls
-            from python_calamine import load_workbook
-
-            book = load_workbook(io.BytesIO(content))
-            return [book.get_sheet_by_name(own).to_python(False) for own in book.sheet_names]
-        return list(_text_sheets(content))
-    except Exception as error:  # each library has errors of its own for a damaged file
-        raise ValueError(
-            f"{name} cannot be read: {error}. Save it again as .xlsx or .csv."
-        ) from None
-
-# %% ../../nbs/cells/12_review.ipynb #8961cc60
-def typed_number(cell: Any, mark: str = "") -> float | None:
-    """Read a number as people type it; `mark` is the file's decimal mark, if that is known."""
-    if not isinstance(cell, str):
-        return None if isinstance(cell, bool) else as_number(cell)
-    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(\D|$))", "", cell.strip().replace("−", "-"))
-    if found := re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", text):
-        if found[1] != (mark or "."):
-            raise ValueError(
-                f"could mean {text.replace(',', '.')} or {text.replace(found[1], '')}. Write it "
-                "without a separator for thousands, and with one more zero if it is a fraction"
-            )
-    elif found := re.fullmatch(r"[-+]?[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*((?!\2)[.,]\d+)?", text):
-        text = text.replace(found[2], "")
-    return as_number(text.replace(",", "."))
-
-
-def read_verdict(cell: Any, expected: Any, mark: str) -> Any:
-    """Return "right", "wrong", a number or a level; `expected` is the suggestion."""
-    word = (text := str(cell).strip()).casefold()
-    if isinstance(expected, str) and word == expected.strip().casefold():
-        if word in (RIGHT, WRONG):
-            raise ValueError(f'could be a verdict or the level. For the level, write "{expected}"')
-        return expected
-    if word in (RIGHT, WRONG):
-        return word
-    if isinstance(expected, str) and (quoted := re.fullmatch(r'["“„](.+)["”“]', text)):
-        return f'"{quoted[1]}"' if quoted[1].strip().casefold() in (RIGHT, WRONG) else quoted[1]
-    if (number := typed_number(cell, mark)) is None or not np.isfinite(number):
-        true = "the true number"
-        if isinstance(expected, str):
-            true = f"{expected}, or another level in double quotes"
-        raise ValueError(f"cannot be read. Write right, wrong or {true}; or leave it empty")
-    return number
-
-# %% ../../nbs/cells/12_review.ipynb #da5f31ca
-FRAGILE = re.compile(r"[^!-~]|[?_]|x[0-9A-F]{4}(?=_)")  # what a change of encoding may lose
-
-
-def shows(cell: Any, true: Any) -> bool:
-    """Say whether a cell is what a spreadsheet may have made of some label or value."""
-    text, wanted = (label_text(own).strip().lstrip("'") for own in (cell, true))
-    if FRAGILE.sub("", text).casefold() == FRAGILE.sub("", wanted).casefold():
-        return True
-    if (number := as_number(true)) is None:  # a date comes back in the program's own format
-        return isinstance(true, date) or (isinstance(cell, date) and bool(re.search(r"\d", wanted)))
-    no_dots = text.replace(".", "")
-    for form in (text.replace(",", "."), text.replace(",", ""), no_dots.replace(",", ".")):
-        if (seen := as_number(form := form.replace(" ", ""))) is not None and np.isfinite(seen):
-            rounding = 10.0 ** int(Decimal(form).as_tuple().exponent) / 2
-            if abs(seen - number) <= max(rounding * isinstance(cell, str), 1e-13 * abs(number)):
-                return True
-    return bool(np.isnan(number) and not text)
-
-
-def _cell_of(line: dict[str, Any], mark: str) -> tuple[Any, ...]:
-    """Return the row, the column, the value and the suggestion that a line is about."""
-    if KEY not in line:
-        if absent := [name for name in FIELDS if name not in line]:
-            raise ValueError(f"belongs to no cell: its {listing(absent)} is missing")
-        number = typed_number(line["value"], mark or ".")
-        labels = (
-            int(own) if isinstance(own, float) and own.is_integer() else own
-            for own in (line["row"], line["column"])
-        )
-        expected = line.get("expected")
-        if number is not None or typed_number(expected, mark or ".") is not None:
-            expected = None  # only a level can be the suggestion for text
-        return *labels, line["value"] if number is None else number, expected
-    try:
-        row, column, value, expected = from_json(json.loads(line[KEY]))
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(
-            f"has a damaged key. Clear its cell in the hidden column {KEY!r}"
-        ) from None
-    for name, true in zip(FIELDS, (row, column, value), strict=False):
-        if name in line and not shows(line[name], true):
-            raise ValueError(
-                f"has the {name} {line[name]!r}, where {label_text(true)!r} was sent out. Put that "
-                "back: a correction goes under verdict, and sorting must take in all columns. For "
-                f"a line of your own, clear its cell in the hidden column {KEY!r}"
-            )
-    return row, column, value, expected
+        save_sealed(book, path)
+    else:
+        book.save(path)
 
 # %% ../../nbs/cells/12_review.ipynb #a188c0d8
+@dataclass(frozen=True)
+class Line:
+    """A line of the list, as it came back."""
+
+    number: int
+    cells: dict[str, Any]  # those that hold anything, by their heading
+    key: Key | None
+    overflows: bool  # whether it has more fields than there are headings
+
+
 def _is_blank(cell: Any) -> bool:
     return cell is None or not str(cell).strip()
 
@@ -432,26 +240,151 @@ def _headings(line: list[Any], name: str) -> list[str] | None:
     return words
 
 
-def _verdicts_in(sheet: Grid, top: int, words: list[str], name: str) -> Iterator[tuple[Any, ...]]:
-    """Yield the number, row, column, value and verdict of each answered line below the headings."""
-    filled = [zip(words, line, strict=False) for line in sheet[top + 1 :]]
-    lines = [{word: cell for word, cell in own if not _is_blank(cell)} for own in filled]
-    own = [line.get(word) for line in lines for word in ("probability", "influence", "expected")]
-    fractions = (re.fullmatch(r"-?\d+([.,])\d+", cell) for cell in own if isinstance(cell, str))
-    marks = {found[1] for found in fractions if found}
-    mark = marks.pop() if len(marks) == 1 else ""
-    for number, line in enumerate(lines, top + 2):
-        if "verdict" not in line or str(line["verdict"]).strip().casefold() == "verdict":
-            continue
+def _lines_in(sheet: Grid, name: str) -> list[Line] | None:
+    """Return the lines below the headings of a list, or None if the sheet has no list."""
+    headed = ((k, own) for k, line in enumerate(sheet) if (own := _headings(line, name)))
+    top, words = next(headed, (0, []))
+    lines = []
+    for number, line in enumerate(sheet[top + 1 :] if words else [], top + 2):
+        cells = {word: cell for word, cell in zip(words, line, strict=False) if not _is_blank(cell)}
+        if str(cells.get("verdict")).strip().casefold() != "verdict":
+            overflows = not all(map(_is_blank, line[len(words) :]))
+            lines.append(Line(number, cells, read_key(cells), overflows))
+    return lines if words else None
+
+# %% ../../nbs/cells/12_review.ipynb #8961cc60
+THOUSANDS_OR_NOT = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+def typed_number(cell: Any, mark: str) -> float | None:
+    """Read a number as people type it; `mark` is the file's decimal mark, if that is known."""
+    if not isinstance(cell, str):
+        return None if isinstance(cell, bool) else as_number(cell)
+    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(\D|$))", "", cell.strip().replace("−", "-"))
+    if found := THOUSANDS_OR_NOT.fullmatch(text):
+        if found[1] != mark:
+            raise ValueError(
+                f"could mean {text.replace(',', '.')} or {text.replace(found[1], '')}. Write it "
+                "without a separator for thousands, and with one more zero if it is a fraction"
+            )
+    elif found := re.fullmatch(r"[-+]?[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*((?!\2)[.,]\d+)?", text):
+        text = text.replace(found[2], "")
+    return as_number(text.replace(",", "."))
+
+
+def _decimal_mark(lines: list[Line], usual: str) -> str:
+    """Return the mark that a list's own fractions show, or else the usual one of its format."""
+    words = "value", "expected", "probability", "influence"
+    cells = (line.cells.get(word) for line in lines for word in words)
+    clear = (own for own in cells if isinstance(own, str) and not THOUSANDS_OR_NOT.fullmatch(own))
+    marks = {found[1] for own in clear if (found := re.fullmatch(r"-?\d+([.,])\d+", own))}
+    return marks.pop() if len(marks) == 1 else usual
+
+
+def read_verdict(cell: Any, expected: Any, mark: str) -> Any:
+    """Return "right", "wrong", a number or a level; `expected` is the suggestion."""
+    word = (text := str(cell).strip()).casefold()
+    if isinstance(expected, str) and visible(word) == visible(expected).strip().casefold():
+        if word in (RIGHT, WRONG):
+            raise ValueError(f'could be a verdict or the level. For the level, write "{expected}"')
+        return expected
+    if word in (RIGHT, WRONG):
+        return word
+    if isinstance(expected, str) and (quoted := re.fullmatch(r'["“„](.+)["”“]', text)):
+        return f'"{quoted[1]}"' if needs_quotes(quoted[1]) else quoted[1]
+    if (number := typed_number(cell, mark)) is None or not np.isfinite(number):
+        true = "the true number"
+        if isinstance(expected, str):
+            true = f"{expected}, or another level in double quotes"
+        raise ValueError(f"cannot be read. Write right, wrong or {true}; or leave it empty")
+    return number
+
+# %% ../../nbs/cells/12_review.ipynb #da5f31ca
+def _keyless(cells: dict[str, Any], mark: str) -> Key:
+    """Return the row, the column, the value and the suggestion of a line that has no key."""
+    if KEY in cells:
+        raise ValueError(f"has a damaged key. Clear its cell in the hidden column {KEY!r}")
+    if absent := [name for name in FIELDS if name not in cells]:
+        raise ValueError(f"belongs to no cell: its {listing(absent)} is missing")
+    number = typed_number(cells["value"], mark)
+    labels = (
+        int(own) if isinstance(own, float) and own.is_integer() else own
+        for own in (cells["row"], cells["column"])
+    )
+    expected = cells.get("expected")
+    if number is not None or typed_number(expected, mark) is not None:
+        expected = None  # only a level can be the suggestion for text
+    return *labels, cells["value"] if number is None else number, expected
+
+
+def _doubts(line: Line, sent: Callable[[int], set[Any]]) -> Iterator[str]:
+    """Describe what a line only may show of its key; `sent` gives what all keys hold in a field."""
+    for k, (name, true) in enumerate(zip(FIELDS[:3], line.key or (), strict=False)):
+        if name in line.cells and not shows(cell := line.cells[name], true):
+            said = f"has the {name} {cell!r}, where {label_text(true)!r} was sent out"
+            if not may_show(cell, true) or readings(cell) & sent(k):
+                raise ValueError(
+                    f"{said}. Put that back: a correction goes under verdict, and sorting must "
+                    "take in all columns. For a line of your own, clear its cell in the hidden "
+                    f"column {KEY!r}"
+                )
+            yield f"line {line.number} {said}"
+
+
+def _verdicts_in(lines: list[Line], name: str, usual_mark: str) -> Iterator[tuple[Any, ...]]:
+    """Yield the number, row, column, value and verdict of each answered line."""
+    mark = _decimal_mark(lines, usual_mark)
+    sent = cache(lambda k: {own for line in lines if line.key for own in readings(line.key[k])})
+    doubts: list[str] = []
+    for line in (line for line in lines if "verdict" in line.cells):
+        verdict = line.cells["verdict"]
         try:
-            if not all(map(_is_blank, sheet[number - 1][len(words) :])):
+            if line.overflows:
                 raise ValueError("has more fields than headings. Quote a number with a comma")
-            *cell, expected = _cell_of(line, mark)
-            yield number, *cell, read_verdict(line["verdict"], expected, mark)
+            doubts += _doubts(line, sent)
+            *cell, expected = line.key or _keyless(line.cells, mark or ".")
+            yield line.number, *cell, read_verdict(verdict, expected, mark)
         except ValueError as error:
             raise ValueError(
-                f"{name}, line {number}: the verdict {line['verdict']!r} {error}."
+                f"{name}, line {line.number}: the verdict {verdict!r} {error}."
             ) from None
+    if doubts:
+        warnings.warn(
+            f"{name} seems to have lost characters: {listing(doubts, 3)}. The verdicts go to the "
+            "cells that were sent out, which is right unless the list was sorted without its "
+            "hidden column. To be sure, save it as .xlsx, or pass open(path, encoding=...).",
+            stacklevel=user_level(),
+        )
+
+# %% ../../nbs/cells/12_review.ipynb #588e4d20
+def _warn_of_corrections(sheets: dict[str, Grid], lines: list[Line], name: str) -> None:
+    """Name the cells that were typed over, on the list or among the rows, and have no verdict."""
+    from openpyxl.utils import get_column_letter
+
+    keyed = [(line, line.key) for line in lines if line.key]
+    changed = []
+    for line, (row, column, value, expected) in keyed:
+        for word, true in [("value", value), ("expected", _rounded(expected))]:
+            cell = line.cells.get(word, true)
+            if "verdict" not in line.cells and not shows(cell, true):
+                changed.append((row, column, cell, f"line {line.number}, under {word}"))
+    marks = [mark_of(*key[:3]) for _, key in keyed]  # all that a workbook without marks can tell
+    marks += [mark for line in sheets.get(MARKS, []) for mark in line]
+    answered = {mark_of(key[0], key[1], None) for line, key in keyed if "verdict" in line.cells}
+    for number, place, row, column, cell in typed_over(sheets.get("rows", []), marks):
+        if mark_of(row, column, None) not in answered:
+            changed.append((row, column, cell, f"sheet rows, {get_column_letter(place)}{number}"))
+    if changed:
+        named = (
+            f"row {label_text(row)}, column {label_text(column)} now has {cell} ({where})"
+            for row, column, cell, where in changed
+        )
+        warnings.warn(
+            f"{name} has cells that were typed over, but have no verdict, so they are not used: "
+            f"{listing(named)}. A correction goes under verdict, on the sheet 'cells'. Add a line "
+            "there for a cell that has none.",
+            stacklevel=user_level(),
+        )
 
 # %% ../../nbs/cells/12_review.ipynb #598d3b97
 def read_review(path: File) -> pd.DataFrame:
@@ -459,14 +392,15 @@ def read_review(path: File) -> pd.DataFrame:
 
     It may have been sorted or filtered, have lines or columns added or deleted, and be saved as
     xlsx, xls, ods or CSV. Lines with an empty verdict are left out. A verdict that cannot be read
-    is an error that names its line.
+    is an error that names its line. A correction that was typed anywhere but under "verdict" is not
+    used, and a warning names its cell.
 
     Parameters
     ----------
     path : str, path or file
         The workbook. A verdict is "right" or "wrong" in any case, or the true value: a number,
         which may have a decimal comma; or for a misspelt level, the suggested one or another in
-        double quotes.
+        double quotes. To name the encoding of a CSV file, pass ``open(path, encoding=...)``.
 
     Returns
     -------
@@ -491,23 +425,28 @@ def read_review(path: File) -> pd.DataFrame:
     """
     content = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
     name = "The review" if hasattr(path, "read") else repr(Path(path).name)
-    found: dict[tuple[str, ...], tuple[Any, ...]] = {}
-    has_list = False
-    for sheet in _sheets(content.encode() if isinstance(content, str) else content, name):
-        headed = ((k, own) for k, line in enumerate(sheet) if (own := _headings(line, name)))
-        top, words = next(headed, (0, []))
-        has_list |= bool(words)
-        for line in _verdicts_in(sheet, top, words, name):
-            if (first := found.setdefault(tuple(map(repr, line[1:4])), line))[4] != line[4]:
-                raise ValueError(
-                    f"{name}, line {line[0]}: the verdict {line[4]!r} contradicts {first[4]!r} on "
-                    f"the same cell, in line {first[0]}. Keep one."
-                )
-    if not has_list:
+    content = content.lstrip("\ufeff").encode("utf-8-sig") if isinstance(content, str) else content
+    try:
+        sheets = read_workbook(content) if content.startswith(WORKBOOK) else read_text(content)
+    except Exception as error:  # each library has errors of its own for a damaged file
+        raise ValueError(
+            f"{name} cannot be read: {error}. Save it again as .xlsx or .csv."
+        ) from None
+    lists = {title: _lines_in(sheet, name) for title, sheet in sheets.items()}
+    if all(lines is None for lines in lists.values()):
         raise ValueError(
             f"{name} has no line with the headings {listing(FIELDS)}. If it was saved as CSV, "
             "save the sheet 'cells'."
         )
+    found: dict[str, tuple[Any, ...]] = {}
+    for title, lines in lists.items():
+        for line in _verdicts_in(lines or [], name, "" if title in (";", "\t", "|") else "."):
+            if (first := found.setdefault(repr(line[1:4]), line))[4] != line[4]:
+                raise ValueError(
+                    f"{name}, line {line[0]}: the verdict {line[4]!r} contradicts {first[4]!r} on "
+                    f"the same cell, in line {first[0]}. Keep one."
+                )
+    _warn_of_corrections(sheets, [line for own in lists.values() for line in own or []], name)
     verdicts = pd.DataFrame([line[1:] for line in found.values()], columns=FIELDS, dtype=object)
     for column in FIELDS[:-1]:
         if len(set(map(type, verdicts[column]))) == 1:  # mixed labels must not become floats

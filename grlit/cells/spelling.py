@@ -9,7 +9,7 @@ __all__ = []
 import re
 from collections import Counter
 from typing import Any
-from unicodedata import normalize
+from unicodedata import category, east_asian_width, normalize
 
 import numpy as np
 from rapidfuzz import process
@@ -25,9 +25,14 @@ MARKER = re.compile(r"\w|[ivx]{2,4}|[IVX]{2,4}|[A-Z]{2,3}")  # type A, stage III
 LONG_WORD, ONSET = 5, 2  # letters: shorter words have many real twins, and longer ones differ early
 
 
+def visible(text: str) -> str:
+    """Return text as it looks: with composed accents, and without characters of no width."""
+    return normalize("NFC", "".join(char for char in text if category(char) != "Cf"))
+
+
 def plain(text: str) -> str:
-    """Return text in lower case, without spaces."""
-    return "".join(text.lower().split())
+    """Return what is visible of some text, in lower case and without spaces."""
+    return "".join(visible(text).lower().split())
 
 
 def are_neighbours(first: str, second: str) -> bool:
@@ -39,12 +44,14 @@ def are_neighbours(first: str, second: str) -> bool:
 # %% ../../nbs/cells/13_spelling.ipynb #cd90fd0f
 def is_slip(typed: str, meant: str) -> bool:
     """Say whether two spellings at a distance of 1 differ by a slip in an ordinary word."""
-    words = [Counter(re.findall(r"[^\W\d_]+|\S", text)) for text in (typed, meant)]
+    words = [Counter(re.findall(r"[^\W\d_]+|\S", visible(text))) for text in (typed, meant)]
     lowered = [{word.lower() for word in own} for own in words]
     new, old = ([word for word in words[k] if word.lower() not in lowered[1 - k]] for k in range(2))
     if len(new) != 1 or len(old) != 1:
         return False
     if not (new[0] + old[0]).isalpha() or MARKER.fullmatch(old[0]):
+        return False
+    if any(east_asian_width(char) == "W" for char in new[0] + old[0]):
         return False
     first = new[0].lower()
     second = old[0].lower()
@@ -76,10 +83,15 @@ def learn_spellings(table: Table, columns: Any) -> Spellings:
     return found
 
 # %% ../../nbs/cells/13_spelling.ipynb #77e67971
+UNSEEN = "differs only in invisible characters"
+
+
 def corrections(levels: list[str], counts: dict[str, int]) -> dict[str, tuple[str, str]]:
     """Return, for those of some levels that look misspelt, the one that was meant and why."""
     common = [level for level, n in counts.items() if n > FAR_COMMONER]
-    found = {}
+    by_look = {visible(level): level for level in reversed(common)}  # the commonest stays
+    twins = {typed: by_look.get(visible(typed), typed) for typed in levels}
+    found = {typed: (meant, UNSEEN) for typed, meant in twins.items() if meant != typed}
     targets = [*map(plain, common)]
     for part in blocks(len(levels), len(common), 2**22):
         own = [*map(plain, levels[part])]
@@ -108,7 +120,10 @@ def find_misspelt(table: Table, spellings: Spellings) -> Misspelt:
                 meant, why = mended[typed]
                 rare = counts.get(typed, 1)
                 times = f"{rare:,} times" if rare > 1 else "once"
-                evidence = f"{meant!r} occurs {counts[meant]:,} times, and {typed!r} {times}"
-                proba = counts[meant] / (counts[meant] + FAR_COMMONER * rare)
+                show = ascii if why == UNSEEN else repr
+                evidence = (
+                    f"{show(meant)} occurs {counts[meant]:,} times, and {show(typed)} {times}"
+                )
+                proba = counts[meant] / (counts[meant] + FAR_COMMONER * rare * (why != UNSEEN))
                 found[i, j] = typed, meant, proba, why, evidence
     return found

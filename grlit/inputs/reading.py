@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/support/inputs/04_reading.ipynb #76b76cc5
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 from uuid import UUID
@@ -23,7 +23,14 @@ from grlit.arrays import HANDFUL, Bools, Floats, Ints, TableLike, blocks
 from grlit.inputs.layout import MEASURED, MOST_LEVELS, Layout, content_of, numeric_layout
 from grlit.inputs.options import Column, position, read_missing
 from grlit.inputs.table import Notes, Table, as_frame, as_table, listing, refuse_unsplit
-from grlit.inputs.verdicts import Verdict, amended, find_verdicts, read_verdicts
+from grlit.inputs.verdicts import (
+    Reviewed,
+    Verdict,
+    amended,
+    find_verdicts,
+    read_verdicts,
+    reviewed_rows,
+)
 from grlit.pickles.stored import record
 from grlit.runtime.notices import user_level
 
@@ -241,6 +248,7 @@ class Reading:
     verdicts: list[Verdict]
     subject: Column
     order: Column
+    reviewed: Reviewed = field(default_factory=dict)  # the rows that the verdicts are tied to
 
     @property
     def names(self) -> pd.Index:
@@ -249,7 +257,7 @@ class Reading:
 
     def prepared(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
         """Enter the verdicts, make gaps of the unknown values, and note the subjects."""
-        settled = find_verdicts(frame, self.verdicts)
+        settled = find_verdicts(frame, self.verdicts, self.reviewed)
         changed = with_gaps(amended(frame, settled), self.missing)
         columns = {j for j in self.missing if changed.iloc[:, j].count() < frame.iloc[:, j].count()}
         typed = {
@@ -296,14 +304,16 @@ def read_first(
     forget_fit(estimator)
     frame = any_frame(X)
     codes = estimator.missing_values
+    verdicts = read_verdicts(estimator.verdicts)
     reading = Reading(
         owner=type(estimator).__name__,
         columns=None if as_frame(X) is None else frame.columns,
         layout=numeric_layout(frame.shape[1]),
         missing={} if codes is None else read_missing(codes, frame.columns),
-        verdicts=read_verdicts(estimator.verdicts),
+        verdicts=verdicts,
         subject=estimator.subject,
         order=estimator.order,
+        reviewed=reviewed_rows(frame, verdicts),
     )
     frame, notes = reading.prepared(frame)
     subject = _role("subject", reading.subject, frame)[0]

@@ -176,9 +176,16 @@ def read_times(y: TableLike) -> Response:
     return Response(time + 0.0, name if isinstance(name, str) else "time", event=event == 1)
 
 # %% ../../nbs/support/inputs/08_response.ipynb #8cc05a5f
-def log_exposure(table: Table, j: int, rows: Any = slice(None)) -> Floats:
-    """Return the logarithm of column j in some rows, where it must be a positive number."""
-    values = table.values[rows, j]
+def rejected_in(table: Table, j: int) -> list[int]:
+    """Return the rows whose cell in column j a verdict has called wrong."""
+    return [i for (i, k), verdict in table.notes.settled.items() if k == j and verdict == WRONG]
+
+
+def log_exposure(table: Table, j: int, rows: Any = slice(None), stand_in: float = 1.0) -> Floats:
+    """Return the logarithm of column j in some rows, where it must be positive, or rejected."""
+    values = table.values[:, j].copy()
+    values[rejected_in(table, j)] = stand_in
+    values = values[rows]
     if (bad := ~((values > 0) & (values < np.inf))).any():
         labels = pd.RangeIndex(len(table.values)) if table.index is None else table.index
         raise ValueError(

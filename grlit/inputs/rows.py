@@ -106,7 +106,12 @@ def check_training(
     values, numbers, rows = pair_rows(table, y, type(estimator).__name__, 3, response)
     refuse_gaps(estimator, values, table.names)
     refuse_gaps(estimator, numbers, table.names, "y")
-    if is_regressor(estimator) and np.isin(numbers, [numbers.min(), numbers.max()]).all():
+    is_time = response is not None and response.event is not None
+    if (
+        is_regressor(estimator)
+        and not is_time
+        and np.isin(numbers, [numbers.min(), numbers.max()]).all()
+    ):
         warnings.warn(
             "y has only two values. For probabilities and odds ratios, use "
             "AdditiveGRALassoClassifier or RefinedGRALassoClassifier.",

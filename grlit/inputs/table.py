@@ -228,9 +228,10 @@ def as_polars(X: TableLike, frame: pd.DataFrame, changed: Iterable[int] = ()) ->
         if cells.dtype.kind in "biuf":
             new = polars.Series(name, cells.to_numpy(float), nan_to_null=True)
         else:
-            new = polars.Series(name, cells.to_numpy(object, na_value=None).tolist()).cast(
-                whole[name].dtype
-            )
+            dtype = whole[name].dtype
+            if dtype == polars.Enum:  # a verdict may have added a level
+                dtype = polars.Enum(list(dict.fromkeys([*dtype.categories, *cells.dropna()])))
+            new = polars.Series(name, cells.to_numpy(object, na_value=None).tolist()).cast(dtype)
         whole = whole.with_columns(new)
     return whole
 

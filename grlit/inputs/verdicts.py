@@ -8,14 +8,19 @@ __all__ = []
 # %% ../../nbs/support/inputs/07_verdicts.ipynb #0148b5c1
 import math
 import warnings
-from collections import defaultdict
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
+from functools import cache
+from hashlib import sha256
 from numbers import Real
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
+from rapidfuzz.distance import OSA
 
 from grlit.inputs.table import as_frame, listing, read_cell
 from grlit.runtime.notices import user_level
@@ -23,6 +28,7 @@ from grlit.runtime.notices import user_level
 RIGHT, WRONG = "right", "wrong"
 FIELDS = ["row", "column", "value", "verdict"]
 Verdict = tuple[Any, Any, Any, Any]
+Place = tuple[int, int]  # of a cell
 
 # %% ../../nbs/support/inputs/07_verdicts.ipynb #f4adef4b
 def read_verdicts(verdicts: Any) -> list[Verdict]:
@@ -34,15 +40,22 @@ def read_verdicts(verdicts: Any) -> list[Verdict]:
             f"verdicts must be a data frame with the columns {listing(FIELDS)}, as "
             "grlit.read_review(path) returns."
         )
-    found = []
+    found = {}  # a line that is given twice counts once
     for row, column, value, verdict in zip(*(frame[name].tolist() for name in FIELDS), strict=True):
         if isinstance(verdict, str) and verdict.strip().casefold() in (RIGHT, WRONG, ""):
             verdict = verdict.strip().casefold() or None
+        if pd.isna(verdict):
+            continue
         if isinstance(verdict, bool) or verdict in (np.inf, -np.inf):
             raise unreadable(verdict, row, column)
-        if not pd.isna(verdict):
-            found.append((row, column, value, verdict))
-    return found
+        line = row, column, value, verdict
+        found[repr(line)] = line
+    return list(found.values())
+
+
+def needs_quotes(level: str) -> bool:
+    """Say whether a level could be taken for "right" or "wrong", typed well or badly."""
+    return any(OSA.distance(level.strip().casefold(), word) <= 1 for word in (RIGHT, WRONG))
 
 
 def unreadable(verdict: Any, row: Any, column: Any) -> ValueError:
@@ -50,7 +63,7 @@ def unreadable(verdict: Any, row: Any, column: Any) -> ValueError:
     return ValueError(
         f"The verdict on row {listing([row])}, column {listing([column])} is {listing([verdict])}. "
         'It must be "right", "wrong" or the true value: a finite number, or in a column of text '
-        "one of its levels."
+        "one of its levels, or another in double quotes."
     )
 
 # %% ../../nbs/support/inputs/07_verdicts.ipynb #f156d82b
@@ -74,57 +87,141 @@ def as_number(cell: Any) -> float | None:
     """Return the number in a cell, or None."""
     return read_cell(cell) if isinstance(cell, str | Real) or hasattr(cell, "as_tuple") else None
 
+# %% ../../nbs/support/inputs/07_verdicts.ipynb #60a8bc8c
+SINGLE = 1e-7  # numbers that differ by this share are the same in single precision
 
-def same_value(cell: Any, value: Any) -> bool:
-    """Say whether two cells hold the same text, or the same number in single precision."""
-    first, second = as_number(cell), as_number(value)
-    if first is None or second is None:
-        return str(cell) == str(value)
-    return math.isclose(first, second, rel_tol=1e-7)
+
+def _rows_by_value(rows: list[int], cells: list[Any]) -> Callable[[Any], list[int]]:
+    """Return a function that finds the rows whose cell holds some text or number."""
+    places: dict[Any, list[int]] = defaultdict(list)
+    for i, cell in zip(rows, cells, strict=True):
+        number = as_number(cell)
+        places[str(cell) if number is None else number].append(i)
+    numbers = sorted(own for own in places if not isinstance(own, str) and not math.isnan(own))
+
+    def find(value: Any) -> list[int]:
+        number = as_number(value)
+        if number is None or math.isnan(number):
+            return places.get(str(value), [])
+        low, high = sorted([number * (1 - SINGLE), number * (1 + SINGLE)])
+        near = numbers[bisect_left(numbers, low) : bisect_right(numbers, high)]
+        return [i for own in near for i in places[own]]
+
+    return find
+
+
+def cells_named(frame: pd.DataFrame, lines: Sequence[tuple[Any, ...]]) -> list[list[Place]]:
+    """Return the cells that each line names by its row, column and value."""
+    rows, columns = (places_of([line[k] for line in lines], frame.axes[k]) for k in range(2))
+    finders = {}
+    found: list[list[Place]] = [[] for _ in lines]
+    for line, own_rows, own_columns, cells in zip(lines, rows, columns, found, strict=True):
+        for j in own_columns if own_rows else []:
+            group = own_rows[0], len(own_rows), j
+            if group not in finders:
+                finders[group] = _rows_by_value(own_rows, frame.iloc[own_rows, j].tolist())
+            cells += [(i, j) for i in finders[group](line[2])]
+    return found
+
+# %% ../../nbs/support/inputs/07_verdicts.ipynb #06a24397
+Reviewed = dict[int, set[bytes]]  # by a verdict's position, the fingerprints of its training rows
+
+
+def _as_code(cell: Any) -> float:
+    """Return a cell's number, or a number that stands for its text."""
+    if (number := as_number(cell)) is not None:
+        return number
+    return np.nan if pd.isna(cell) is True else crc32(ascii(label_text(cell)).encode())
+
+
+def entered(verdict: Any) -> Any:
+    """Return what a cell holds after a verdict other than "right"."""
+    if isinstance(verdict, str):
+        return np.nan if verdict == WRONG else verdict[1:-1]
+    return verdict
+
+
+def fingerprints(frame: pd.DataFrame, settled: dict[Place, Any]) -> dict[int, bytes]:
+    """Return the fingerprint of each row that holds a settled cell."""
+    rows = {i: k for k, i in enumerate(dict.fromkeys(i for i, _ in settled))}
+    part = frame.iloc[list(rows)]
+    is_numeric = np.array([dtype.kind in "biuf" for dtype in part.dtypes], bool)
+    codes = np.empty(part.shape)
+    codes[:, is_numeric] = part.iloc[:, is_numeric].to_numpy(float, na_value=np.nan)
+    for j in np.flatnonzero(~is_numeric).tolist():
+        codes[:, j] = [_as_code(cell) for cell in part.iloc[:, j].tolist()]
+    for (i, j), verdict in settled.items():
+        if verdict != RIGHT:
+            codes[rows[i], j] = _as_code(entered(verdict))
+    with np.errstate(over="ignore"):
+        single = np.where(np.isnan(codes), np.nan, codes + 0.0).astype("<f4")
+    return {i: sha256(single[k].tobytes()).digest() for i, k in rows.items()}
 
 # %% ../../nbs/support/inputs/07_verdicts.ipynb #cd6367da
-def _true_value(line: Verdict, cells: pd.Series) -> Any:
-    """Return a verdict as it is entered in a column: a word, a number or a level."""
+def _texts_in(column: pd.Series) -> tuple[set[str], bool]:
+    """Return the levels of a column that are no numbers, and whether they fill most of it."""
+    if column.dtype.kind in "biuf":
+        return set(), False
+    cells = column.dropna().tolist()
+    texts = [cell for cell in cells if isinstance(cell, str) and as_number(cell) is None]
+    return set(texts), 2 * len(texts) > len(cells)
+
+
+def _true_value(line: Verdict, levels: set[str], is_text: bool, was_accepted: bool) -> Any:
+    """Return a verdict as it is entered in a column: a word, a number, or a level in quotes."""
     if (verdict := line[3]) in (RIGHT, WRONG):
         return verdict
-    if cells.dtype.kind not in "biuf":
-        for level in cells.dropna().unique():
-            if (
-                isinstance(level, str)
-                and verdict in (level, f'"{level}"')
-                and as_number(level) is None
-            ):
-                return f'"{level}"'
-    if (number := as_number(verdict)) is None or not math.isfinite(number):
-        raise unreadable(verdict, *line[:2])
-    return number
+    if (number := as_number(verdict)) is not None and math.isfinite(number):
+        return number
+    if isinstance(verdict, str) and number is None:
+        if levels and verdict not in levels and verdict[0] == verdict[-1] == '"':
+            return verdict
+        if verdict in levels or (is_text and (was_accepted or not needs_quotes(verdict))):
+            return f'"{verdict}"'
+    raise unreadable(verdict, *line[:2])
 
 
-def find_verdicts(frame: pd.DataFrame, verdicts: list[Verdict]) -> dict[tuple[int, int], Any]:
+def find_verdicts(
+    frame: pd.DataFrame, verdicts: list[Verdict], reviewed: Reviewed | None = None
+) -> dict[Place, Any]:
     """Return the verdict on each cell of a frame that has one, by its position."""
     if not verdicts:
         return {}
-    found: dict[tuple[int, int], Any] = {}
-    rows, columns = (places_of([own[k] for own in verdicts], frame.axes[k]) for k in range(2))
-    for line, own_rows, own_columns in zip(verdicts, rows, columns, strict=True):
-        for i, j in ((i, j) for i in own_rows for j in own_columns):
-            if same_value(frame.iat[i, j], line[2]):
-                verdict = _true_value(line, frame.iloc[:, j])
-                if found.setdefault((i, j), verdict) != verdict:
-                    raise ValueError(
-                        f"Row {listing(line[:1])}, column {listing(line[1:2])} has two verdicts: "
-                        f"{listing([found[i, j], verdict])}. Keep one."
-                    )
+    reviewed = reviewed or {}
+    texts_in = cache(lambda j: _texts_in(frame.iloc[:, j]))
+    named = cells_named(frame, verdicts)
+    found: dict[Place, Any] = {}
+    for k, line in enumerate(verdicts):
+        for i, j in named[k]:
+            verdict = _true_value(line, *texts_in(j), was_accepted=k in reviewed)
+            if found.setdefault((i, j), verdict) != verdict:
+                raise ValueError(
+                    f"Row {listing(line[:1])}, column {listing(line[1:2])} has two verdicts: "
+                    f"{listing([found[i, j], verdict])}. Keep one."
+                )
+    prints = fingerprints(frame, found) if reviewed and found else {}
+    for k, known in reviewed.items():
+        for i, j in named[k]:
+            if prints[i] not in known:
+                found.pop((i, j), None)
     return found
 
+
+def reviewed_rows(frame: pd.DataFrame, verdicts: list[Verdict]) -> Reviewed:
+    """Tie each verdict to the rows of a training table that it matches."""
+    if not (settled := find_verdicts(frame, verdicts)):
+        return {}
+    prints = fingerprints(frame, settled)
+    named = enumerate(cells_named(frame, verdicts))
+    return {k: {prints[i] for i, _ in cells} for k, cells in named if cells}
+
 # %% ../../nbs/support/inputs/07_verdicts.ipynb #24bbc074
-def amended(frame: pd.DataFrame, settled: dict[tuple[int, int], Any]) -> pd.DataFrame:
+def amended(frame: pd.DataFrame, settled: dict[Place, Any]) -> pd.DataFrame:
     """Return a frame with gaps for its wrong cells, and the true values where they are given."""
     changes: dict[int, dict[int, Any]] = defaultdict(dict)
     for (i, j), verdict in settled.items():
         if verdict != RIGHT:
-            true = verdict[1:-1] if isinstance(verdict, str) else verdict
-            changes[j][i] = np.nan if verdict == WRONG else true
+            changes[j][i] = entered(verdict)
     frame = frame.copy(deep=False) if changes else frame
     for j, own in changes.items():
         column, cells = frame.iloc[:, j], pd.Series(frame.iloc[:, j].tolist(), dtype=object)
@@ -142,21 +239,37 @@ def amended(frame: pd.DataFrame, settled: dict[tuple[int, int], Any]) -> pd.Data
     return frame
 
 # %% ../../nbs/support/inputs/07_verdicts.ipynb #5ef172c2
+def _seems_relabelled(verdicts: list[Verdict], frames: list[pd.DataFrame]) -> bool:
+    """Say whether a table that no verdict matches seems to have other labels than it had."""
+    is_text = {as_number(line[0]) is None for line in verdicts}
+    if is_text.isdisjoint(as_number(label) is None for label in frames[0].index):
+        return True
+    reviewed = Counter((0, column, value) for _, column, value, _ in verdicts)
+    has_column = np.zeros(len(reviewed), bool)
+    counts = np.zeros(len(reviewed), int)
+    for frame in frames:
+        has_column |= [bool(own) for own in places_of([own[1] for own in reviewed], frame.columns)]
+        unlabelled = frame.set_axis(np.zeros(len(frame), int))
+        counts += [len(cells) for cells in cells_named(unlabelled, list(reviewed))]
+    return bool(not has_column.all() or (counts.all() and sum(counts == [*reviewed.values()]) > 1))
+
+
 def warn_of_unmatched(verdicts: list[Verdict], frames: list[pd.DataFrame]) -> None:
     """Name the verdicts that seem meant for a table, as it was typed, and match no cell of it."""
     if not verdicts:
         return
-    rows = places_of([line[0] for line in verdicts], frames[0].index)
+    index = frames[0].index
+    rows = places_of([line[0] for line in verdicts], index if index.is_unique else index[:0])
+    corrected = [(row, column, verdict) for row, column, _, verdict in verdicts]
     matched = np.zeros(len(verdicts), bool)
     for frame in frames:
+        for lines in (verdicts, corrected):
+            matched |= [bool(cells) for cells in cells_named(frame, lines)]
         for k, columns in enumerate(places_of([line[1] for line in verdicts], frame.columns)):
-            value, verdict = verdicts[k][2:]
-            matched[k] |= any(
-                same_value(cell, value)
-                or (pd.isna(cell) if verdict == WRONG else same_value(cell, verdict))
-                for cell in (frame.iat[i, j] for i in rows[k] for j in columns)
-            )
-    is_lost = ~matched & (np.array([bool(own) for own in rows]) | ~matched.any())
+            if verdicts[k][3] == WRONG:
+                matched[k] |= any(pd.isna(frame.iat[i, j]) for i in rows[k] for j in columns)
+    is_lost = ~matched & [bool(own) for own in rows]
+    is_lost |= not matched.any() and _seems_relabelled(verdicts, frames)
     if lost := [verdicts[k][:3] for k in np.flatnonzero(is_lost)]:
         warnings.warn(
             f"{len(lost):,} of the {len(verdicts):,} verdicts match no cell, and are not used: "

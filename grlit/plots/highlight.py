@@ -6,9 +6,12 @@
 __all__ = ['highlight_cells']
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #c7371e70
+import re
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from html import escape
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +21,7 @@ from pandas.io.formats.style import Styler
 from grlit.arrays import TableLike
 from grlit.cells.cleaner import CellCleaner
 from grlit.cells.report import CellEstimator, cells_of
-from grlit.cells.review import escaped, for_excel
+from grlit.cells.workbook import escaped, for_excel, replacing
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.table import as_frame
 from grlit.plots.style import check_model
@@ -38,6 +41,21 @@ def _converted(values: Any, convert: Callable[[Any], Any]) -> Any:
     return pd.Index(values if is_same else np.fromiter(new, object), tupleize_cols=False)
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #32d133aa
+def _styles_of(styler: Styler) -> tuple[Any, Any, Any]:
+    """Return the CSS of a Styler's cells, of its index and of its headings, as arrays of text."""
+    n, p = styler.data.shape
+    cells = np.full((n, p), "", object)
+    down = np.full((n, styler.index.nlevels), "", object)
+    across = np.full((p, styler.columns.nlevels), "", object)
+    bare = TextStyler(styler.data, uuid="").use({"apply": styler.export()["apply"]})
+    page = bare.to_html(sparse_index=False, sparse_columns=False).partition("</style>")[0]
+    for selectors, rules in re.findall(r"([^{}]*)\{([^}]*)\}", page):
+        for first, a, second, b in re.findall(r"_(row|level)(\d+)_(row|col)(\d+)", selectors):
+            css = cells.T if first == "row" else down if second == "row" else across
+            css[int(b), int(a)] = rules
+    return cells, down, across
+
+
 def _for_workbook(styler: Any, columns: Any, as_text: Callable[[str], str]) -> Styler:
     """Return some columns of a styled table, with their styles, as a workbook can hold them."""
 
@@ -45,7 +63,7 @@ def _for_workbook(styler: Any, columns: Any, as_text: Callable[[str], str]) -> S
         return as_text(value) if isinstance(value, str) else for_excel(value)
 
     places = pd.Series(range(len(styler.columns)), styler.columns)
-    places = (places if columns is None else places.loc[list(columns)]).to_numpy()
+    places = (places if columns is None else places.loc[list(columns)]).unique()
     frame = styler.data.iloc[:, places].copy()
     for j in [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "bf"]:
         frame.isetitem(j, _converted(frame.iloc[:, j], convert))
@@ -53,10 +71,11 @@ def _for_workbook(styler: Any, columns: Any, as_text: Callable[[str], str]) -> S
         _converted(labels, convert).set_names(list(map(convert, labels.names)))
         for labels in frame.axes
     )
-    part: Any = Styler(frame)
-    part.ctx_index, part._compute = styler._compute().ctx_index, lambda: part
-    for old, new in [(styler.ctx, part.ctx), (styler.ctx_columns, part.ctx_columns)]:
-        new |= {(i, k): css for (i, j), css in old.items() for k in np.flatnonzero(places == j)}
+    cells, down, across = _styles_of(styler)
+    part = Styler(frame).apply(lambda _: cells[:, places], axis=None)
+    for axis, css in enumerate([down, across[places]]):
+        for level in np.flatnonzero((css != "").any(axis=0)).tolist():
+            part.apply_index(lambda _, own: own, axis=axis, level=level, own=css[:, level])
     return part
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #fae05397
@@ -69,6 +88,25 @@ def _misread_cells(sheet: Any) -> set[Any]:
     """Return the cells of an openpyxl sheet that hold a formula, an error or empty text."""
     cells = (cell for row in sheet.iter_rows() for cell in row)
     return {(cell, cell.value) for cell in cells if cell.data_type in "fe" or cell.value == ""}
+
+
+def _write_sheet(styler: Styler, writer: Any, sheet_name: str, options: dict[str, Any]) -> None:
+    """Write a styled table into an open workbook, with its text as text."""
+    as_text = escaped if writer.engine == "openpyxl" else str  # XlsxWriter escapes itself
+    part = _for_workbook(styler, options.pop("columns", None), as_text)
+    sheet = writer.sheets.get(sheet_name)
+    earlier = set()
+    with ExitStack() as stack:
+        if writer.engine == "xlsxwriter":
+            sheet = sheet or writer.book.add_worksheet(sheet_name)
+            stack.callback(setattr, sheet, "write_handlers", dict(sheet.write_handlers))
+            sheet.add_write_handler(str, _write_text)
+        elif writer.engine == "openpyxl" and sheet is not None:
+            earlier = _misread_cells(sheet)
+        part.to_excel(writer, sheet_name=sheet_name, **options)
+    if writer.engine == "openpyxl":
+        for cell, text in _misread_cells(writer.sheets[sheet_name]) - earlier:
+            cell.value, cell.data_type = (text, "s") if text else (None, "n")
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #98f9d8bd
 class TextStyler(Styler):
@@ -86,24 +124,20 @@ class TextStyler(Styler):
 
     def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **options: Any) -> None:
         """Write a workbook, as `pandas.io.formats.style.Styler.to_excel` does."""
+        if isinstance(excel_writer, pd.ExcelWriter):
+            return _write_sheet(self, excel_writer, sheet_name, options)
+        own = {key: options.pop(key, None) for key in ("engine", "storage_options")}
         with ExitStack() as stack:
-            writer = excel_writer
-            if not isinstance(writer, pd.ExcelWriter):
-                own = {key: options.pop(key, None) for key in ("engine", "storage_options")}
-                writer = stack.enter_context(pd.ExcelWriter(excel_writer, **own))
-            sheet, earlier = writer.sheets.get(sheet_name), set()
-            if writer.engine == "xlsxwriter":
-                sheet = sheet or writer.book.add_worksheet(sheet_name)
-                stack.callback(setattr, sheet, "write_handlers", dict(sheet.write_handlers))
-                sheet.add_write_handler(str, _write_text)
-            elif writer.engine == "openpyxl" and sheet is not None:
-                earlier = _misread_cells(sheet)
-            as_text = escaped if writer.engine == "openpyxl" else str  # XlsxWriter escapes itself
-            part = _for_workbook(self, options.pop("columns", None), as_text)
-            part.to_excel(writer, sheet_name=sheet_name, **options)
-            if writer.engine == "openpyxl":
-                for cell, text in _misread_cells(writer.sheets[sheet_name]) - earlier:
-                    cell.value, cell.data_type = (text, "s") if text else (None, "n")
+            if isinstance(excel_writer, str | PathLike) and "://" not in str(excel_writer):
+                excel_writer = stack.enter_context(replacing(Path(excel_writer).expanduser()))
+            writer = pd.ExcelWriter(excel_writer, **own)
+            try:
+                _write_sheet(self, writer, sheet_name, options)
+            except BaseException:
+                with suppress(IndexError):  # openpyxl's complaint of no sheet would hide the cause
+                    writer.close()
+                raise
+            writer.close()
 
 # %% ../../nbs/support/plots/05_highlight.ipynb #608fe644
 def _as_html(value: Any) -> str:
@@ -130,7 +164,7 @@ def highlight_cells(
     model : CellCleaner, RefinedGRALasso, AdditiveGRALasso or one of their classifiers
         A fitted model.
     X : array-like or DataFrame
-        The whole training table, or any other rows, which are then judged as new ones.
+        The whole training table, sorted or not; or other rows, which are judged as new ones.
     threshold : float, default 0.5
         The probability above which a cell is coloured.
     only_listed : bool, default False
@@ -161,7 +195,9 @@ def highlight_cells(
     check_number("threshold", threshold, 0, 1)
     check_choice("only_listed", only_listed, (False, True))
     fitted = cells_of(model)
-    report = fitted.report_on(None if fitted.is_training_table(X) else X)
+    places = fitted.training_rows(X)
+    report = fitted.report_on(X if places is None else None)
+    rows = slice(None) if places is None else places
     names = fitted.names
     frame = as_frame(X)
     if frame is None:
@@ -171,8 +207,8 @@ def highlight_cells(
         frame = frame.set_index(pd.RangeIndex(len(frame)), append=True)
     elif frame.index.nlevels == 1 and frame.index.hasnans:  # nor a nullable index with a gap
         frame = frame.set_axis(frame.index.astype(object))
-    wrong = report.listed(threshold)
-    is_low = report.values <= report.suggestion
+    wrong = report.listed(threshold)[rows]
+    is_low = (report.values <= report.suggestion)[rows]
     is_low[:, fitted.layout.categories] = False
     colours = np.where(wrong, np.where(is_low, LOW, HIGH), "")
     if only_listed:

@@ -24,7 +24,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from grlit.arrays import Bools, Floats, Seed, TableLike
-from grlit.base import ColumnSelector, r_squared
+from grlit.base import ColumnSelector, r_squared, weights_to_score
 from grlit.cells.knowledge import read_knowledge
 from grlit.cells.model import for_new_rows
 from grlit.cells.report import CellEstimator, keep_cells, list_cells, make_report, with_labels
@@ -53,7 +53,7 @@ from grlit.inputs.reading import (
     warn_of_numbers,
     warn_of_text,
 )
-from grlit.inputs.response import Response, read_labels, read_numbers, with_verdicts
+from grlit.inputs.response import Response, read_labels, read_numbers, rejected_in, with_verdicts
 from grlit.inputs.rows import (
     Rows,
     Training,
@@ -65,7 +65,6 @@ from grlit.inputs.rows import (
     read_weights,
     repeats,
     subjects_of,
-    weights_of,
 )
 from grlit.inputs.table import Table, as_frame, as_index, as_polars, listing
 from grlit.refined.describing import (
@@ -183,7 +182,8 @@ class CellwiseModel(CellEstimator, ColumnSelector, Generic[Summary]):
         if self.exposure is not None:
             if (j := position("exposure", self.exposure, table.names)) not in layout.numeric:
                 raise ValueError(f"The exposure {listing(table.names[[j]])} must hold numbers.")
-            response = replace(response, exposure=j)
+            wrong = tuple(sorted({*response.wrong, *rejected_in(table, j)}))
+            response = replace(response, exposure=j, wrong=wrong)
         return reading, response, data
 
     def _read_plan(
@@ -503,10 +503,11 @@ class CellwiseClassifier(ClassifierMixin, CellwiseModel[Summary]):
         """Return the share of these rows whose class is predicted, among those that have one."""
         labels = np.asarray(y, dtype=object).ravel()
         check_paired(table := regression_of(self).reading.read(X), y, len(labels), "y")
-        weights = weights_of(table, sample_weight, seen := ~pd.isna(labels))
+        weights = weights_to_score(table, sample_weight, seen := ~pd.isna(labels))
         if unknown := [own for own in pd.unique(labels[seen]) if own not in self.classes_.tolist()]:
-            raise ValueError(
+            warnings.warn(
                 f"y holds {listing(unknown)}, but the model was fitted to the labels "
-                f"{listing(self.classes_)}. Give y the same labels."
+                f"{listing(self.classes_)}, so those rows count as misses. Give y the same labels.",
+                stacklevel=user_level(),
             )
         return float(np.average(self.predict(X)[seen] == labels[seen], weights=weights))

@@ -110,7 +110,9 @@ class FittedRegression(FittedCells, Generic[Summary]):
 
     def offset(self, table: Table) -> Floats | float:
         """Return the known part of new rows' fit."""
-        return 0.0 if (j := self.response.exposure) is None else log_exposure(table, j)
+        if (j := self.response.exposure) is None:
+            return 0.0
+        return log_exposure(table, j, stand_in=float(np.nanmedian(self.report.values[:, j])))
 
     def effects(self, design: Design) -> Floats:
         """Return what each of the user's columns adds to each row's fit; of a pair, half."""

@@ -8,18 +8,20 @@ __all__ = ['RefinedGRALassoSurvival', 'AdditiveGRALassoSurvival']
 # %% ../../nbs/refined/09_survival.ipynb #bfb9bd06
 import warnings
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import Tags
+from sklearn.utils import RegressorTags, Tags
 
 from grlit.arrays import Floats, TableLike
+from grlit.base import weights_to_score
 from grlit.glossary import documented
 from grlit.inputs.reading import Reading
 from grlit.inputs.response import Response, read_times
-from grlit.inputs.rows import check_paired, weights_of
-from grlit.inputs.table import as_table, listing
+from grlit.inputs.rows import check_paired
+from grlit.inputs.table import Table, as_table, listing
 from grlit.refined.additive import AdditiveGRALassoClassifier, AdditiveTerms
 from grlit.refined.base import CellwiseModel, regression_of
 from grlit.refined.cox import as_frailty, concordance, proportionality
@@ -27,10 +29,27 @@ from grlit.refined.design import add_up
 from grlit.refined.fitted import Shapes, Slopes, Summary
 from grlit.refined.fitting import Fit
 from grlit.refined.linear import LinearTerms, RefinedGRALassoClassifier, column_names
+from grlit.refined.predictor import Predictor
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/refined/09_survival.ipynb #c0432583
 PLAINLY_NOT = 0.01  # the chance that proportional hazards get a warning, over all terms together
+
+
+def _survival(predictor: Predictor, risk: Floats, theta: Floats, times: TableLike) -> Floats:
+    """Return the survival at some times, given the log hazard and the variance of the frailty."""
+    at = as_table(np.atleast_1d(times), "times", allow_vector=True).values.ravel()
+    if not (at >= 0).all():
+        raise ValueError(f"times must be 0 or more, but holds {listing(at[~(at >= 0)])}.")
+    seen = np.asarray(predictor.baseline)[0]
+    if (beyond := at > seen[-1]).any():
+        warnings.warn(
+            f"No training row was followed beyond {seen[-1]:g}, so the survival at "
+            f"{listing(at[beyond])} is unknown, and is given as NaN.",
+            stacklevel=user_level(),
+        )
+    expected = np.exp(risk.clip(max=300)) * np.where(beyond, np.nan, predictor.hazard(at))
+    return np.exp(-np.log1p(theta * expected) / theta)
 
 
 class CellwiseSurvival(CellwiseModel[Summary]):
@@ -39,6 +58,8 @@ class CellwiseSurvival(CellwiseModel[Summary]):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.estimator_type = "regressor"  # of the log hazard, for partial_dependence
+        tags.regressor_tags = RegressorTags()
         return tags
 
     @abstractmethod
@@ -94,33 +115,35 @@ class CellwiseSurvival(CellwiseModel[Summary]):
         DataFrame
             One row for each of X, with its label, and one column for each time.
         """
-        fitted = regression_of(self)
-        table = fitted.read_rows(X)
-        design = fitted.design(table, self._cleans(clean))
-        at = as_table(np.atleast_1d(times), "times", allow_vector=True).values.ravel()
-        if not (at >= 0).all():
-            raise ValueError(f"times must be 0 or more, but holds {listing(at[~(at >= 0)])}.")
-        seen = np.asarray(fitted.predictor.baseline)[0]
-        hazard = fitted.predictor.hazard(at)
-        if (beyond := at > seen[-1]).any():
-            warnings.warn(
-                f"No training row was followed beyond {seen[-1]:g}, so the survival at "
-                f"{listing(at[beyond])} is unknown, and is given as NaN.",
-                stacklevel=user_level(),
-            )
-        shift, theta = as_frailty(design.repairs(fitted.predictor.coef)[:, None] + 1e-9)
-        risk = self._linear(table, clean, design)[:, None] + shift
-        expected = np.exp(risk.clip(max=300)) * np.where(beyond, np.nan, hazard)
-        columns = pd.Index(np.ravel(times), name=fitted.response.name)
-        return pd.DataFrame(np.exp(-np.log1p(theta * expected) / theta), table.index, columns)
+        table = regression_of(self).read_rows(X)
+        survival = _survival(self._fitted.predictor, *self._risks(table, clean), times)
+        columns = pd.Index(np.ravel(times), name=self._fitted.response.name)
+        return pd.DataFrame(survival, table.index, columns)
+
+    def predict_survival_function(
+        self, X: TableLike, *, clean: bool | None = None
+    ) -> list[Callable[[TableLike], Floats]]:
+        """Return for each row a function from times to what `predict_survival` gives.
+
+        scikit-survival's ``as_integrated_brier_score_scorer`` asks for this form.
+        """
+        risks = self._risks(regression_of(self).read_rows(X), clean)
+        return [
+            partial(_survival, self._fitted.predictor, *own) for own in zip(*risks, strict=True)
+        ]
+
+    def _risks(self, table: Table, clean: bool | None) -> tuple[Floats, Floats]:
+        """Return, as columns, each row's log hazard and the variance of its frailty."""
+        design = self._fitted.design(table, self._cleans(clean))
+        shift, theta = as_frailty(design.repairs(self._fitted.predictor.coef)[:, None] + 1e-9)
+        return self._linear(table, clean, design)[:, None] + shift, theta
 
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """Return Harrell's concordance: the share of comparable pairs that are put in order."""
         times = read_times(y)
         check_paired(table := regression_of(self).reading.read(X), y, len(times.value), "y")
-        return concordance(
-            times.value, np.asarray(times.event), self.predict(X), weights_of(table, sample_weight)
-        )
+        weights = weights_to_score(table, sample_weight)
+        return concordance(times.value, np.asarray(times.event), self.predict(X), weights)
 
 # %% ../../nbs/refined/09_survival.ipynb #ab4eb839
 @documented

@@ -4,6 +4,7 @@ import csv
 import io
 import shutil
 import uuid
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 
 from estimators import each, takes_text
 from grlit import CellCleaner, RefinedGRALasso, read_review, write_review
+from grlit.cells.keys import MARKS, mark_of
 
 N, HERE = 120, Path(__file__).parent
 pytestmark = pytest.mark.filterwarnings("ignore:Values of", "error:.*match no cell")
@@ -111,6 +113,7 @@ SAVES = {
 }
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("save", SAVES.values(), ids=SAVES)
 @pytest.mark.parametrize("edit", EDITS, ids=EDITS)
 def test_what_comes_back(answered, edit, save):
@@ -191,6 +194,7 @@ LABELS = {
 }
 
 
+@pytest.mark.filterwarnings("error:.*typed over")
 @pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
 def test_labels_come_back_exactly(labels, tmp_path):
     (X, y), path = table(labels), tmp_path / "cells.xlsx"
@@ -202,6 +206,7 @@ def test_labels_come_back_exactly(labels, tmp_path):
         assert RefinedGRALasso(verdicts=verdicts).fit(X, y).outliers(response=True).empty
 
 
+@pytest.mark.filterwarnings("error:.*typed over")
 @given(st.text(min_size=1, max_size=12).filter(lambda text: text not in ("a", "b")))
 def test_any_text_survives_as_a_label(text):
     X = pd.DataFrame({text: [1e9, *np.linspace(1, 2, 19)]}, [text, *"ab" * 9, "a"])
@@ -229,7 +234,226 @@ def test_verdicts_are_never_overwritten(answered, tmp_path):
         write_review(CellCleaner().fit(X), X, tmp_path / "cells.csv")
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("reviews/*")), ids=lambda path: path.name)
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("path", sorted(HERE.glob("reviews/format_1*")), ids=lambda path: path.name)
 def test_a_frozen_review_opens(path):
     """The first was written by `answered`; LibreOffice saved the others from it."""
     assert lines_of(read_review(path)) == WANTED
+
+
+def coded(index, column="age"):
+    """Return a table with four like codes, and its list with a different verdict on each."""
+    X = pd.DataFrame({column: np.random.default_rng(0).normal(50, 5, N).round()}, index)
+    X.iloc[1:5] = -999
+    write_review(CellCleaner().fit(X), X, file := io.BytesIO())
+    head, *lines = map(list, openpyxl.load_workbook(file)["cells"].values)
+    return X, [head, *([*line[:4], 41 + k, *line[5:]] for k, line in enumerate(lines))]
+
+
+NAMES = pd.Index([f"张{chr(0x4E00 + k)}" for k in range(N)])
+SHOWN = {
+    "dates": (DAYS, as_xlsx),
+    "minutes": (pd.date_range("2024-03-29", periods=N, freq="min"), as_xlsx),
+    "German dates": (
+        DAYS,
+        lambda lines: as_csv([lines[0], *([f"{a:%d.%m.%Y}", *rest] for a, *rest in lines[1:])]),
+    ),
+    "names": (NAMES, as_xlsx),
+    "names in CSV": (NAMES, as_csv),
+    "15 digits": (pd.Index(10**14 + np.arange(N)), as_xlsx),
+    "19 digits": (LABELS["long"], as_csv),
+    "letter case": (pd.Index(["x", "ab", "aB", "Ab", "AB", *map(str, range(5, N))]), as_xlsx),
+}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("index", "save"), SHOWN.values(), ids=SHOWN)
+def test_a_sort_without_the_key_is_refused_whatever_the_labels(index, save):
+    head, *lines = coded(index)[1]
+    assert read_review(save([head, *lines])).row.tolist() == index[1:5].tolist()
+    apart = [[*line[:-1], old[-1]] for line, old in zip(lines[::-1], lines, strict=True)]
+    with pytest.raises(ValueError, match="sorting must take in all columns"):
+        read_review(save([head, *apart]))
+
+
+def test_labels_that_a_csv_file_has_lost_are_not_believed_in_silence():
+    head, *lines = coded(NAMES)[1]
+    with pytest.warns(UserWarning, match=r"lost characters.*line 2 has the row '\?\?'"):
+        verdicts = read_review(as_csv([head, *(["??", *line[1:]] for line in lines)]))
+    assert verdicts.row.tolist() == NAMES[1:5].tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*lost characters")
+@pytest.mark.parametrize(
+    ("encoding", "column"),
+    [("cp932", "ソフト表示"), ("gbk", "年龄"), ("cp1251", "возраст"), ("cp1252", "Größe")],
+)
+def test_a_csv_file_in_any_code_page(encoding, column):
+    verdicts = read_review(as_csv(coded(None, column)[1], encoding))
+    assert lines_of(verdicts) == [(k, column, -999, 40 + k) for k in range(1, 5)]
+
+
+def test_strict_xlsx(answered):
+    old, new = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
+    spaces = {"spreadsheetml/2006/main": "spreadsheetml/main"}
+    spaces["officeDocument/2006/relationships"] = "officeDocument/relationships"
+    with (
+        zipfile.ZipFile(answered[0]) as usual,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as strict,
+    ):
+        for name in usual.namelist():
+            text = usual.read(name).decode()
+            for before, after in spaces.items():
+                text = text.replace(old + before, new + after)
+            strict.writestr(name, text)
+    assert lines_of(read_review(io.BytesIO(file.getvalue()))) == WANTED
+
+
+@pytest.mark.parametrize("separator", ";\t")
+def test_a_point_may_separate_thousands(separator):
+    head = ["row", "column", "value", "expected", "verdict"]
+    for expected in ["48000", "48.000", "48000,5"]:
+        with pytest.raises(ValueError, match=r"could mean 52\.500 or 52500"):
+            read_review(as_csv([head, [1, "pay", -999, expected, "52.500"]], delimiter=separator))
+    lines = [head, [1, "pay", -999, "48.25", "52.500"]]
+    assert read_review(as_csv(lines, delimiter=separator)).verdict[0] == 52.5
+
+
+def edited(change, source=None):
+    """Return a workbook, by default a new one of `table`, after some change."""
+    if source is None:
+        write_review(CellCleaner().fit(X := table()[0]), X, source := io.BytesIO())
+    change(book := openpyxl.load_workbook(source))
+    book.save(file := io.BytesIO())
+    return io.BytesIO(file.getvalue())
+
+
+def retype(sheet, old, new):
+    return lambda book: [
+        setattr(cell, "value", new) for line in book[sheet] for cell in line if cell.value == old
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "old", "new", "named"),
+    [
+        ("cells", 1725.4, 72.5, r"row 1, column wt now has 72.5 \(line \d, under value"),
+        ("cells", "femal", "Femal", "row 3, column sex now has Femal"),
+        ("cells", "female", "male", "row 3, column sex now has male.*under expected"),
+        ("rows", 1725.4, 72.5, r"row 1, column wt now has 72.5 \(sheet rows, B\d"),
+        ("rows", -999, None, "row 2, column =ht"),
+        ("rows", table()[0].wt[2], 80, "row 2, column wt now has 80"),  # it was not listed
+    ],
+)
+def test_a_correction_in_the_wrong_place_is_named(sheet, old, new, named):
+    with pytest.warns(UserWarning, match=named):
+        assert read_review(edited(retype(sheet, old, new))).empty
+
+
+def test_a_correction_among_the_rows_of_a_workbook_without_marks():
+    def change(book):
+        retype("rows", 1725.4, 72.5)(book)
+        retype("cells", "72,5", None)(book)
+
+    with pytest.warns(UserWarning, match="row 1, column wt now has 72.5"):
+        assert len(read_review(edited(change, HERE / "reviews/format_1.xlsx"))) == 3
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_rows_may_be_moved_cut_and_annotated():
+    def change(book):
+        sheet = book["rows"]
+        sheet.move_range("A5:D5", rows=5)
+        sheet["F6"] = "asked the ward"
+        sheet.delete_cols(3)
+        sheet.insert_rows(1)
+        book.create_chartsheet().add_chart(openpyxl.chart.BarChart())
+
+    assert read_review(edited(change)).empty
+
+
+def test_like_lines_are_named_when_they_are_written():
+    with pytest.warns(UserWarning, match=r"share a listed value: \(1, 'age', -999"):
+        coded(np.arange(N) // 2)
+
+
+@pytest.mark.filterwarnings("ignore:Rows that share")
+@pytest.mark.parametrize("index", [None, np.arange(N) // 3, LABELS["levels"], LABELS["mixed"]])
+def test_the_training_table_may_be_sorted(index):
+    X, y = table(index)
+    model = RefinedGRALasso().fit(X, y)
+    found = []
+    for own in (X, X.sort_values("wt")):
+        write_review(model, own, file := io.BytesIO())
+        found.append([list(sheet.values) for sheet in openpyxl.load_workbook(file)])
+    assert found[0] == found[1] and "score" in [line[1] for line in found[1][0]]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda book: book.create_sheet("mine"),
+        lambda book: book["cells"].cell(2, 15, "ask Ann"),
+        lambda book: setattr(book["rows"]["B5"], "font", openpyxl.styles.Font(strike=True)),
+    ],
+)
+def test_no_changed_file_is_overwritten(change, tmp_path):
+    cleaner = CellCleaner().fit(X := table()[0])
+    for _ in range(2):
+        write_review(cleaner, X, path := tmp_path / "cells.xlsx")
+    assert list(tmp_path.iterdir()) == [path]
+    path.write_bytes(work := edited(change, path).getvalue())
+    with pytest.warns(UserWarning, match="It is now"):
+        write_review(cleaner, X, path)
+    assert (tmp_path / "cells (1).xlsx").read_bytes() == work != path.read_bytes()
+
+
+def test_a_write_that_fails_leaves_the_old_file(answered, tmp_path, monkeypatch):
+    def disk_full(book, path):
+        Path(path).write_bytes(b"half")
+        raise OSError("No space left")
+
+    path = Path(shutil.copy(answered[0], tmp_path))
+    monkeypatch.setattr(openpyxl.Workbook, "save", disk_full)
+    with pytest.raises(OSError, match="No space left"):
+        write_review(CellCleaner().fit(X := table()[0]), X, path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == answered[0].read_bytes()
+
+
+def test_a_table_that_is_wider_than_a_sheet(monkeypatch):
+    monkeypatch.setattr("grlit.cells.review.MOST_COLUMNS", 3)
+    X = table()[0]
+    write_review(CellCleaner().fit(X), X.assign(wt=75), file := io.BytesIO())
+    assert list(openpyxl.load_workbook(file)["rows"].values)[3] == ("row", "=ht", "sex", None)
+
+
+def long_review(letters):
+    X = table()[0][["wt"]].astype(object)
+    X.loc[1, "wt"] = "ж" * letters
+    write_review(CellCleaner().fit(X), X, file := io.BytesIO())
+    return X, edited(lambda book: book["cells"].cell(2, 5, "72,5"), file)
+
+
+@pytest.mark.filterwarnings("error:.*(typed over|lost characters)")
+@pytest.mark.parametrize("letters", [6000, 40000])
+def test_a_very_long_cell_comes_back(letters):
+    X, file = long_review(letters)
+    verdicts = read_review(file)
+    assert lines_of(verdicts) == [(1, "wt", "ж" * letters, 72.5)]
+    assert float(CellCleaner(verdicts=verdicts).fit_transform(X).wt[1]) == 72.5
+
+
+def test_a_frozen_review_with_marks_and_a_key_in_two_parts():
+    """It is `long_review(6000)`."""
+    path = HERE / "reviews/long_key.xlsx"
+    assert lines_of(read_review(path)) == [(1, "wt", "ж" * 6000, 72.5)]
+    book = openpyxl.load_workbook(path)
+    assert book[MARKS]["A1"].value == mark_of(1, "wt", "ж" * 6000)
+
+
+def test_a_new_level_goes_through_the_workbook():
+    X = table()[0]
+    for level in ["diverse", "night"]:
+        write_review(CellCleaner().fit(X), X, file := io.BytesIO())
+        verdicts = read_review(as_xlsx(answer(file, {"sex": f'"{level}"'})))
+        assert CellCleaner(verdicts=verdicts).fit_transform(X).sex[3] == level

@@ -1,5 +1,7 @@
 """Misspelt levels, and text among numbers."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,31 @@ def test_numbers_that_were_text_stay_text_in_every_batch(dtype):
     for batch in (["1", "2"], ["1", "999"], [None, None], ["n/a", "4"]):
         cleaned = cleaner.transform(X[:2].assign(grade=pd.Series(batch, dtype=dtype))).grade
         assert cleaned.dtype == X.grade.dtype and set(cleaned) <= set("1234")
+
+
+@pytest.mark.parametrize(
+    ("common", "rare", "count", "is_listed"),
+    [
+        ("Zürich", "Zu\u0308rich", 1, True),
+        ("Zürich", "Zu\u0308rich", 30, True),
+        ("Bern", "Bern\u200b", 1, True),
+        ("광주", "광\u200b주", 1, True),
+        ("광주", "경주", 1, False),
+        ("양주", "남양주", 1, False),
+        ("かき", "かぎ", 1, False),
+    ],
+)
+def test_spellings_beyond_ascii(common, rare, count, is_listed):
+    towns = [rare] * count + [common] * 60 + ["Ely"] * 40
+    X = pd.DataFrame({"town": towns, "x": np.linspace(0, 1, len(towns))})
+    listed = CellCleaner().fit(X).outliers()
+    assert listed[["value", "expected"]].values.tolist() == [[rare, common]] * count * is_listed
+
+
+def test_the_documented_line_gets_the_numbers_of_a_list_with_text():
+    X = pd.DataFrame({"sex": ["femal", *["female"] * 59], "x": [*np.linspace(1, 2, 59), 999]})
+    line = re.search(r"``(listed\[\[.*)``", CellCleaner.outliers.__doc__)[1]
+    numbers = eval(line, {"pd": pd, "listed": CellCleaner().fit(X).outliers()})
+    assert (numbers.value - numbers.expected).tolist() == pytest.approx(
+        [997.5, np.nan], abs=1, nan_ok=True
+    )

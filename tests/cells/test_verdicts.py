@@ -9,6 +9,8 @@ from sklearn.model_selection import cross_val_score
 
 from estimators import each, takes_text
 from grlit import AdditiveGRALasso, CellCleaner, RefinedGRALasso, RefinedGRALassoSurvival
+from grlit.inputs.table import read_cell
+from grlit.inputs.verdicts import find_verdicts, read_verdicts
 from grlit.refined.base import regression_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Replacing wrong", "error:.*match no cell")
@@ -82,8 +84,7 @@ def test_arrays_polars_and_cross_validation(ward):
     cleaner = CellCleaner(verdicts=verdicts).set_output(transform="polars")
     cleaned = cleaner.fit_transform(polars.from_pandas(X.astype({"sex": "category"})))
     assert cleaned["sex"][4] == "female" and cleaned["wt"][1] == 72
-    with pytest.warns(UserWarning, match="match no cell"):  # the first fold holds them all out
-        assert cross_val_score(RefinedGRALasso(verdicts=verdicts), X, y, cv=2).min() > 0.5
+    assert cross_val_score(RefinedGRALasso(verdicts=verdicts), X, y, cv=2).min() > 0.5
 
 
 @pytest.mark.parametrize("link", ["identity", "log"])
@@ -132,3 +133,85 @@ def test_verdicts_on_times(ward):
 def test_refusals(cls, options, message, ward):
     with pytest.raises(ValueError, match=message):
         cls(**options).fit(ward[0], ward[1] > 15)
+
+
+@pytest.mark.parametrize("cls", [CellCleaner, RefinedGRALasso])
+def test_a_verdict_holds_only_for_the_row_that_was_reviewed(cls, ward):
+    X, y, _ = ward
+    model = cls(verdicts=as_verdicts((2, "wt", -999, 99))).fit(X, y)
+    model = pickle.loads(pickle.dumps(model))
+
+    def use(rows):
+        return model.transform(rows).wt[2] if cls is CellCleaner else model.predict(rows)[2]
+
+    settled = use(X[:9].replace({-999: 99}))
+    for same in (X, X[:9].convert_dtypes(), X.astype({"wt": "f4", "stay": str, "sex": "category"})):
+        assert use(same) == pytest.approx(settled)
+    other_sex = X.sex.replace({"male": "female", "female": "male"})
+    for batch in (X.assign(stay=X.stay + 1), X.assign(sex=other_sex)):
+        assert use(batch) < 0.9 * settled and 2 in model.outliers(X=batch).row.tolist()
+
+
+def test_a_verdict_on_a_held_out_row_holds_there(ward):
+    X, _, verdicts = ward
+    assert CellCleaner(verdicts=verdicts).fit(X[9:]).transform(X[:9]).wt[1] == 72
+
+
+@pytest.mark.parametrize("index", [np.arange(200), np.arange(200) % 50])
+def test_a_fold_without_the_reviewed_rows_is_no_wrong_table(index, ward):
+    X = ward[0].set_axis(index)
+    X.iloc[150, 0] = -999  # nobody has reviewed this one
+    for verdicts in (ward[2], ward[2][1:2]):
+        CellCleaner(verdicts=verdicts).fit(X[100:])
+    with pytest.warns(UserWarning, match="match no cell"):
+        CellCleaner(verdicts=verdicts.assign(row="P2")).fit(X)
+
+
+@pytest.mark.parametrize("cls", [RefinedGRALasso, AdditiveGRALasso])
+def test_a_wrong_exposure_leaves_its_row_out(cls, ward):
+    X, rng = ward[0][5:], np.random.default_rng(0)
+    y = pd.Series(rng.poisson(X.stay * np.exp((X.wt - 75) / 20)), X.index)
+    X = X.assign(stay=X.stay.mask(X.index == 7, 9999))
+    options = {"link": "log", "exposure": "stay"}
+    listed = cls(**options).fit(X, y).outliers().query("column == 'stay'")
+    model = cls(verdicts=listed.assign(verdict="wrong"), **options).fit(X, y)
+    same = cls(**options).fit(X.drop(7), y.drop(7))
+    assert listed.row.tolist() == [7] and np.isnan(model.row_proba_[7])
+    assert 7 not in model.outliers(response=True).row.tolist()
+    np.testing.assert_allclose(model.predict(X.drop(7)), same.predict(X.drop(7)), rtol=0.02)
+    assert model.predict(X)[2] == pytest.approx(model.predict(X.assign(stay=14))[2])
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize("level", ["female", "diverse", "night"])
+def test_a_true_level_needs_no_other_row(level, dtype, ward):
+    X, y, _ = ward
+    X = X.assign(sex=X.sex.replace({"male": "night"})).astype({"sex": dtype})
+    verdicts = as_verdicts((4, "sex", "femal", level))
+    model = RefinedGRALasso(verdicts=verdicts).fit(X, y)
+    assert model.predict(X.loc[[4]])[0] == pytest.approx(model.predict(X)[4])
+    assert CellCleaner(verdicts=verdicts).fit(X).transform(X.loc[[4]]).sex[4] == level
+
+
+def test_a_new_level_joins_an_enum(ward):
+    import polars
+
+    X = polars.from_pandas(ward[0]).cast({"sex": polars.Enum(["male", "female", "femal"])})
+    cleaner = CellCleaner(verdicts=as_verdicts((4, "sex", "femal", "diverse")))
+    assert cleaner.set_output(transform="polars").fit_transform(X)["sex"][4] == "diverse"
+
+
+@pytest.mark.parametrize("verdict", [72, "wrong"])
+def test_an_empty_verdict_of_a_nullable_type_is_skipped(verdict, ward):
+    verdicts = as_verdicts((1, "wt", 720, verdict), (2, "wt", -999, None)).convert_dtypes()
+    listed = CellCleaner(verdicts=verdicts).fit(ward[0]).outliers()
+    assert listed.query("column == 'wt'").row.tolist() == [2]
+
+
+def test_each_cell_is_read_a_few_times_however_many_rows_share_a_label(monkeypatch):
+    n, read = 400, []
+    X = pd.DataFrame({"x": np.arange(n), "town": ["Ely", "Eyl"] * (n // 2)}, np.zeros(n, int))
+    lines = [(0, "x", k, k + 1) for k in range(n)] + [(0, "town", "Eyl", "Ely")] * (n // 2)
+    monkeypatch.setattr("grlit.inputs.verdicts.read_cell", lambda x: read.append(x) or read_cell(x))
+    assert len(find_verdicts(X, read_verdicts(as_verdicts(*lines)))) == 1.5 * n
+    assert len(read) < 10 * n

@@ -31,7 +31,7 @@ ATTRIBUTES = (
 def answers(model, X):
     """Return what a fitted model says, as plain lists. None of it may change with a release."""
     said = {name: getattr(model, name) for name in ATTRIBUTES if hasattr(model, name)}
-    if is_regressor(model):
+    if is_regressor(model) and not hasattr(model, "predict_survival"):
         repairs = hasattr(model, "outliers")
         said["predict"] = model.predict(X, clean=False) if repairs else model.predict(X)
     elif is_classifier(model):
@@ -64,7 +64,7 @@ def on_new_rows(model, X):
         return {}
     listed = model.outliers(X=X)
     said = {name: listed[name] for name in ("row", "expected", "probability", "reason")}
-    if is_regressor(model):
+    if is_regressor(model) and not hasattr(model, "predict_survival"):
         said |= model.predict_interval(X).to_dict("series")
     elif is_classifier(model):
         said["prediction"] = model.decision_function(X)

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.inspection import partial_dependence
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -318,3 +319,16 @@ def test_an_event_whose_name_says_the_opposite_gets_a_warning(name):
     X, y = cohort(n=100)
     with pytest.warns(UserWarning, match="is read as the event"):
         kept().fit(X, y.rename(columns={"event": name, "time": "AVAL"}))
+
+
+@pytest.mark.parametrize("cls", SURVIVAL)
+def test_what_scikit_survival_and_partial_dependence_ask_for(cls):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((300, 2)), columns=["age", "luck"])
+    time = rng.exponential(np.exp(-X.age))
+    y = np.rec.fromarrays([time < 2, time.clip(max=2)], names=["event", "time"])
+    model = cls(clean=False).fit(X, y)
+    curves = [curve(np.array([0.5, 1.0])) for curve in model.predict_survival_function(X[:4])]
+    np.testing.assert_allclose(curves, model.predict_survival(X[:4], [0.5, 1]))
+    found = partial_dependence(model, X, ["age"], grid_resolution=5)
+    assert np.polyfit(found.grid_values[0], found.average[0], 1)[0] == pytest.approx(1, abs=0.25)
