@@ -46,8 +46,7 @@ def main() -> pd.DataFrame:
     print(
         f"Boston house prices: {len(y)} rows, 8 real columns and 10 of pure noise.\n"
         f"{wrong.mean(axis=None):.0%} of the cells hold a slipped decimal, a flipped sign, a code "
-        f"or a zero: {wrong.any(axis=1).mean():.0%} of the rows.\n"
-        "(The very first fit compiles, and takes a while.)\n",
+        f"or a zero: {wrong.any(axis=1).mean():.0%} of the rows.\n",
         flush=True,
     )
     refined = RefinedGRALasso().fit(dirty, y)

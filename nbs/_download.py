@@ -1,15 +1,28 @@
 """A Sphinx extension that offers each notebook for download, with the files that it reads.
 
+It also builds the source archive, from which a reader installs grlit.
+
 Each download is a zip archive, even of one file: a browser shows a local notebook as plain text.
 """
 
 import json
 import re
+import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 BOOK = Path(__file__).parent
+ARCHIVE = "grlit.tar.gz"  # beside the first page
+# A link that is not in code, and does not leave the site. Its text is one of the last two groups.
+LINK = re.compile(
+    r"(```.*?```|`[^`]*`)|\[((?:`[^`]*`|[^][`])*)\]\((?!https?:)[^)\s]+\)"
+    r'|<a href="(?!https?:)[^>]*>(.*?)</a>',
+    re.DOTALL,
+)
 
 # If a notebook's code holds the key, it needs this package, which grlit does not require.
 PACKAGES = {
@@ -70,9 +83,11 @@ def link_to(notebook: Path) -> str:
 def instructions_for(notebook: Path) -> str:
     """Say what to install, how to run the download, and how to recompute its stored results."""
     code, install = code_of(notebook), ["jupyterlab", *packages_of(notebook, PACKAGES)]
+    root = "../" * (len(notebook.relative_to(BOOK).parts) - 1)
     parts = [
-        "In a clone of grlit, install it with what this notebook needs:",
-        f"```sh\npip install . {' '.join(install)}\n```",
+        f'Save <a href="{root}{ARCHIVE}" download>{ARCHIVE}</a>, which the first page of the book '
+        "offers, and install it with what this notebook needs:",
+        f"```sh\npip install {ARCHIVE} {' '.join(install)}\n```",
         "Unpack the download anywhere, and run this in its folder:",
         f"```sh\njupyter lab {notebook.name}\n```",
     ]
@@ -83,10 +98,17 @@ def instructions_for(notebook: Path) -> str:
         text = "That reads the slow results from their files. This recomputes and overwrites them"
         if '"../..' in code:
             folder = notebook.parent.relative_to(BOOK.parent).as_posix()
-            text += f"; it reads other parts of the clone, so run it in `{folder}`"
+            text += (
+                f"; it reads other parts of grlit's repository, so run it in a clone's `{folder}`"
+            )
         parts += [f"{text}:", f"```sh\n{command}\n```"]
         parts += ['In PowerShell, first set the variable with `$env:GRLIT_RECOMPUTE = "1"`.']
     return "\n\n".join(parts)
+
+
+def without_links(text: str) -> str:
+    """Keep only the text of each link to the rest of the site, which a download does not hold."""
+    return LINK.sub(lambda found: found[1] or found[2] or found[3], text)
 
 
 def write_download(notebook: Path, folder: Path) -> Path:
@@ -94,6 +116,9 @@ def write_download(notebook: Path, folder: Path) -> Path:
     content = json.loads(notebook.read_text(encoding="utf-8"))
     text = f"## Run it yourself\n\n{instructions_for(notebook)}"
     content["cells"].append({"cell_type": "markdown", "id": "run", "metadata": {}, "source": text})
+    for cell in content["cells"]:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = without_links("".join(cell["source"]))
     target = folder / f"{notebook.stem}.zip"
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(f"{notebook.stem}/{notebook.name}", json.dumps(content, indent=1))
@@ -109,9 +134,20 @@ def offered(notebook: Path) -> bool:
     return notebook.stem != "00_index" or '"output_type"' in notebook.read_text(encoding="utf-8")
 
 
+def write_archive(folder: Path) -> None:
+    """Build the source archive into a folder."""
+    with TemporaryDirectory() as built:
+        command = [sys.executable, "-m", "build", "--sdist", "--no-isolation", "--outdir", built]
+        subprocess.run(command, cwd=BOOK.parent, check=True, stdout=subprocess.DEVNULL)
+        shutil.copy(next(Path(built).iterdir()), folder / ARCHIVE)
+
+
 def write_downloads(app: Any, error: Exception | None) -> None:
-    """Put each download beside its page."""
-    for docname in [] if error else app.env.found_docs:
+    """Put the source archive beside the first page, and each download beside its own."""
+    if error:
+        return
+    write_archive(Path(app.outdir))
+    for docname in app.env.found_docs:
         if offered(notebook := BOOK / f"{docname}.ipynb"):
             write_download(notebook, Path(app.outdir, docname).parent)
 

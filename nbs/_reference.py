@@ -77,6 +77,11 @@ def members_of(cls: type) -> list[str]:
     return sorted(set(names), key=lambda name: (name != "fit", name))
 
 
+def owner_of(cls: type, member: str) -> type:
+    """Return the class from which another inherits a member, or that class itself."""
+    return next(owner for owner in cls.__mro__ if member in vars(owner))
+
+
 def page_of(name: str, thing: Any) -> str:
     """Write the page of one object."""
     package, _, short = name.rpartition(".")
@@ -88,6 +93,7 @@ def page_of(name: str, thing: Any) -> str:
     for member in members_of(thing):
         kind = "method" if callable(getattr(thing, member)) else "property"
         lines += [f"   .. auto{kind}:: {member}", ""]
+        lines += [f"      Defined in :doc:`{chapter_of(owner_of(thing, member))}`.", ""]
     return "\n".join(lines)
 
 
@@ -137,9 +143,22 @@ def link_short_name(app: Any, env: Any, node: Any, text: Any) -> Any:
     return None
 
 
+def name_owners(app: Any, doctree: Any) -> None:
+    """Give each method the name under which viewcode finds it: that of the class that defines it."""
+    for node in doctree.findall(lambda node: node.tagname == "desc_signature"):
+        name, _, member = node.get("fullname", "").partition(".")
+        if member and (cls := public_objects().get(f"{node['module']}.{name}")):
+            if member in members_of(cls) and (owner := owner_of(cls, member)) is not cls:
+                node["fullname"] = f"{owner.__name__}.{member}"
+                node["ids"].append(f"{node['module']}.{node['fullname']}")  # for the way back
+
+
 def find_source(app: Any, package: str, name: str) -> str | None:
-    """Tell viewcode where a public object is defined. It finds the methods by itself."""
-    thing = public_objects().get(f"{package}.{name}")
+    """Tell viewcode where a public object, a class that one inherits from, or a method is."""
+    objects = public_objects()
+    bases = {own.__name__: own for cls in objects.values() for own in getattr(cls, "__mro__", ())}
+    first = name.partition(".")[0]
+    thing = objects.get(f"{package}.{first}", bases.get(first))
     return thing and home_of(thing)
 
 
@@ -149,4 +168,5 @@ def setup(app: Any) -> None:
     app.connect("source-read", fill_index)
     app.connect("autodoc-process-docstring", trim_shared)
     app.connect("missing-reference", link_short_name)
+    app.connect("doctree-read", name_owners, priority=400)  # before viewcode
     app.connect("viewcode-follow-imported", find_source)

@@ -11,6 +11,7 @@ import grlit
 BOOK = Path(__file__).parent
 sys.path.append(str(BOOK))
 from _download import instructions_for, link_to, offered  # noqa: E402
+from _imports import imports_for, is_exported  # noqa: E402
 
 PARTS = ["method", "cells", "refined", "pooling", "baselines", "studies"]
 PLUMBING = ["machinery", "runner"]  # folders that are listed apart from their part's chapters
@@ -182,6 +183,18 @@ def with_download(cells: list[Cell], notebook: Path) -> list[Cell]:
     return [markdown("title", first), *cells[1:], markdown("run", last)]
 
 
+def with_imports(cells: list[Cell]) -> list[Cell]:
+    """Put before the first example the imports that a reader who copies the examples would lack."""
+    code = {k: "".join(c["source"]) for k, c in enumerate(cells) if c["cell_type"] == "code"}
+    shown = {k: own for k, own in code.items() if not is_exported(own) and not fold_label(cells[k])}
+    if not (text := imports_for(list(code.values()), list(shown.values()))):
+        return cells
+    first = next(k for k, own in code.items() if not is_exported(own))
+    tags = ["show"] if len(text.splitlines()) <= LONG else []
+    cell = {"cell_type": "code", "id": "imports", "metadata": {"tags": tags}, "source": text}
+    return [*cells[:first], cell | {"outputs": [], "execution_count": None}, *cells[first:]]
+
+
 def prepare_page(app: Any, docname: str, source: list[str]) -> None:
     """Drop nbdev's directives and hidden cells, fold, and add the contents and the download."""
     contents = contents_of(docname)
@@ -189,7 +202,8 @@ def prepare_page(app: Any, docname: str, source: list[str]) -> None:
         source[0] += f"\n{contents}"
         return
     notebook = json.loads(source[0])
-    kept = [c for c in notebook["cells"] if without_directives(c).strip() and not is_dropped(c)]
+    kept = with_imports([cell for cell in notebook["cells"] if not is_dropped(cell)])
+    kept = [cell for cell in kept if without_directives(cell).strip()]
     cells = [render(c, caption_of(kept[k + 1 :]) or "A figure") for k, c in enumerate(kept)]
     if contents:
         cells.append(markdown("toc", contents))

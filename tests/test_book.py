@@ -3,6 +3,8 @@
 import json
 import re
 import runpy
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -115,5 +117,44 @@ def test_a_download_holds_what_its_notebook_reads(notebook, files, tmp_path):
     for name in files:
         assert (folder / name).read_bytes() == (path.parent / name).read_bytes()
     *cells, last = cells_of(folder / path.name)
-    assert cells == cells_of(path) and "pip install ." in last["source"]
+    for own, original in zip(cells, cells_of(path), strict=True):
+        assert own == original or own["cell_type"] == "markdown"
+    assert "pip install grlit.tar.gz" in last["source"]
     assert ("GRLIT_RECOMPUTE=1 jupyter execute" in last["source"]) == bool(files)
+
+
+def test_a_download_links_only_to_the_web():
+    prose = "[a](b.ipynb#c), [`x[0]`](#grlit.x), `f[0](y)` and [d](https://doi.org/e)"
+    assert DOWNLOAD["without_links"](prose) == "a, `x[0]`, `f[0](y)` and [d](https://doi.org/e)"
+    for path in NOTEBOOKS:
+        for cell in (cell for cell in cells_of(path) if cell["cell_type"] == "markdown"):
+            text = DOWNLOAD["without_links"]("".join(cell["source"]))
+            assert not re.search(r"\]\((#|[^:)]*\.(ipynb|md))|href=", text), path
+
+
+def examples_on(path):
+    """Return the code that a reader copies from a page: all but the package's own."""
+    parts = []
+    for cell in SITE["with_imports"]([c for c in cells_of(path) if not SITE["is_dropped"](c)]):
+        text = "".join(cell["source"])
+        if cell["cell_type"] == "markdown":
+            parts += re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+        elif not SITE["is_exported"](text):
+            parts.append(text)
+    return "\n".join(parts)
+
+
+def test_the_examples_of_every_page_import_what_they_use(tmp_path):
+    for path in NOTEBOOKS:
+        (tmp_path / f"{path.parent.name}_{path.stem}.py").write_text(examples_on(path), "utf-8")
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", "--no-cache"]
+    command += ["--output-format=concise", "--config", "builtins=['display']", tmp_path]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("name", ["cells/12_review", "refined/03_linear"])
+def test_copied_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(examples_on(BOOK / f"{name}.ipynb"), names := {})
+    assert any(getattr(own, "__module__", "") == "grlit" for own in names.values())

@@ -289,9 +289,12 @@ def test_rounded_survey_weights_are_named(table):
     weights = np.random.default_rng(0).uniform(500, 3000, N).round()
     with pytest.warns(UserWarning, match='count as repeats.*weight_type="sampling"'):
         RefinedGRALassoClassifier().fit(table[0], table[1] > 0, sample_weight=weights)
-    for own in (weights, weights / weights.sum()):  # a continuous y cannot repeat by chance
+    with pytest.warns(UserWarning, match="taken for copies"):  # a continuous y cannot repeat
+        assert RefinedGRALasso().fit(*table, sample_weight=weights).selected_ == ["x0", "x1"]
+    for options, own in [({"weight_type": "sampling"}, weights), ({}, weights / weights.sum())]:
         with warnings.catch_warnings(action="error"):
-            assert RefinedGRALasso().fit(*table, sample_weight=own).selected_ == ["x0", "x1"]
+            model = RefinedGRALasso(**options).fit(*table, sample_weight=own)
+        assert model.selected_ == ["x0", "x1"]
 
 
 @pytest.mark.parametrize("cls", [AdditiveGRALasso, RefinedGRALasso])

@@ -166,7 +166,7 @@ def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, 
         coded = find_codes(x, z, ranked, own)
         lower, upper, spread = fences(z, usable := ranked & ~coded, own)
         near = usable & (x < 0) & (z > (own.zero - spread)[:, None]) & (own.ties == 1)
-        is_signed = near.sum(axis=1) >= HANDFUL
+        is_signed = (near.sum(axis=1) >= HANDFUL) & (upper > -2 * lower)
         lower = np.where(is_signed, np.minimum(lower, own.zero - FENCE * spread), lower)
         far = usable & ~is_common(own) & ((z < lower[:, None]) | (z > upper[:, None]))
         ranked[coded] = ~is_among(x[coded], CODES)  # no row can explain a 999

@@ -265,7 +265,7 @@ def nearly_empty(laws: Laws, sheet: Sheet, columns: Ints) -> Bools:
     is_amount = np.isnan(laws.levels[:, 0]) & (laws.low >= laws.zero) & (laws.zero_share < 0.5)
     small = np.flatnonzero(is_amount & ~stands_apart(laws.zero[:, None], *ends)[:, 0])
     zeros = np.sum(sheet.z[small] == laws.zero[small, None], axis=0)
-    rows = np.flatnonzero(zeros > max(is_amount.sum() / 2, 2))
+    rows = np.flatnonzero(zeros > max(is_amount.sum() / 2, 3))
     z = sheet.z[np.ix_(columns, rows)]
     marked = np.zeros((len(columns), len(zeros)), bool)
     marked[:, rows] = ~np.isnan(z) & ~stands_apart(z, *ends[:, columns])

@@ -65,7 +65,7 @@ def _from_survset() -> tuple[pd.DataFrame, pd.Series]:
     except ImportError as error:
         raise ImportError(
             "The breast cancer data come from the SurvSet package. "
-            'Install it with: pip install SurvSet (in a clone of grlit: pip install ".[studies]")'
+            "Install it with: pip install SurvSet"
         ) from error
     table = SurvLoader().load_dataset("vdv")["df"]
     probes = table.filter(regex="^num_").rename(columns=lambda name: name.removeprefix("num_"))

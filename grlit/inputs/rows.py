@@ -345,7 +345,8 @@ def with_weights(rows: Rows, X: Floats, weight_type: str) -> Rows:
             warnings.warn(
                 f"Of these {counts.sum():,.0f} rows, only {len(index):,} differ, in a table where "
                 "no row could repeat by chance. The repeats are taken for copies, which add no "
-                'evidence. If they are independent cases, say weight_type="frequency".',
+                'evidence. If they are independent cases, say weight_type="frequency"; if they '
+                'come from survey weights, weight_type="sampling".',
                 stacklevel=user_level(),
             )
         weights, place = counts, np.arange(len(counts))

@@ -104,7 +104,7 @@ def read_column(candidates: Candidates, layout: Layout, j: int) -> tuple[Floats,
         codes = np.where(is_level.any(axis=1), is_level.argmax(axis=1), np.nan)
         return codes, np.isnan(codes) & (len(own) < MANY_LEVELS)
     k = own[0]
-    unknown = [str(kind.reason).endswith("for unknown") for kind in model.kinds.entries]
+    unknown = [name in ("zero", "code", "small code") for name in model.kinds.names]
     is_wrong = cells.proba[:, k] > 0.5
     is_code = is_wrong & np.isin(cells.kind[:, k], np.flatnonzero(unknown))
     values = np.where(is_wrong, model.origin[k] + model.unit[k] * cells.mean[:, k], typed[:, 0])

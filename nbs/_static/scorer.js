@@ -10,7 +10,10 @@ var Scorer = {
   term: 5,
   partialTerm: 2,
 
-  score: ([page, , , , points]) => {
+  score: (hit) => {
+    let [page, , anchor, , points] = hit;
+    const section = pagesWithTheQueryInAHeading().get(page);
+    if (section && !anchor) hit[2] = `#${section}`; // so that the hit opens there
     if (/(^|\/)(machinery|runner|support)\/|^contributing$/.test(page)) return points - 100;
     if (page === "index" || page === "your_table") points += 6;
     // Sphinx rewards one word of the query in a heading as much as all of them.
@@ -24,11 +27,11 @@ function pagesWithTheQueryInAHeading() {
   const stemmer = new Stemmer();
   const stems = (text) => splitQuery(text.toLowerCase()).map((word) => stemmer.stemWord(word));
   const query = stems(new URLSearchParams(window.location.search).get("q"));
-  headed = new Set();
+  headed = new Map();
   for (const [heading, places] of Object.entries(Search._index.alltitles)) {
     const words = stems(heading);
     if (query.every((word) => words.includes(word)))
-      for (const [number] of places) headed.add(Search._index.docnames[number]);
+      for (const [number, id] of places) headed.set(Search._index.docnames[number], id);
   }
   return headed;
 }

@@ -3,9 +3,10 @@
 import os
 import re
 import shutil
+import tarfile
 import zipfile
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -38,11 +39,13 @@ FAULTS = r"""() => {
     if (cell.textContent.endsWith("...")) faults["cut off"].push(cell.textContent);
   const drawn = () => new Promise(requestAnimationFrame);
   return drawn().then(drawn).then(() => {
-    for (const table of document.querySelectorAll("article table")) {
-      const box = table.closest(".table-wrapper, .output") ?? table.parentElement;
+    for (const table of document.querySelectorAll("article :is(table, mjx-container)")) {
+      const box = table.closest(".table-wrapper, .output") ?? table.closest("div, p");
       const hinted = getComputedStyle(box, "::before").content.includes("Scroll");
       if (hinted !== box.scrollWidth > box.clientWidth + 1)
-        faults["no hint"].push(table.textContent.trim().slice(0, 30));
+        faults["no hint"].push(box.textContent.trim().slice(0, 30));
+      if (table.scrollWidth > table.clientWidth + 1 && getComputedStyle(table).overflowX != "visible")
+        faults["no hint"].push("it scrolls inside its box");
     }
     return faults;
   });
@@ -185,3 +188,51 @@ def test_an_estimator_links_to_its_own_source(visit):
     page = visit("reference/grlit.CellCleaner")
     page.locator("[id='grlit.CellCleaner']").get_by_text("[source]").click()
     assert page.locator("#CellCleaner").inner_text().count("class CellCleaner") == 1
+
+
+def test_every_method_links_to_its_source_and_its_chapter(visit):
+    for name in [name for name in grlit.__all__ if isinstance(getattr(grlit, name), type)]:
+        methods = visit(f"reference/grlit.{name}").locator("dl.py.method").all()
+        assert methods, name
+        for method in methods:
+            source = method.locator("dt > a:has(.viewcode-link)").get_attribute("href", timeout=500)
+            page, _, place = source.partition("#")
+            assert f'id="{place}"' in (SITE / "reference" / page).read_text(encoding="utf-8")
+            assert method.locator("p:has-text('Defined in') > a").count() == 1, source
+
+
+@pytest.mark.parametrize("name", ["index", "refined/terms/01_curves"])
+def test_the_site_holds_what_it_says_to_install(visit, name):
+    page = visit(name)
+    assert page.get_by_text("pip install grlit.tar.gz").count() == 1
+    link = page.get_by_role("link", name="grlit.tar.gz").get_attribute("href")
+    with tarfile.open((SITE / name).parent / link) as archive:
+        assert f"grlit-{grlit.__version__}/grlit/cells/cleaner.py" in archive.getnames()
+
+
+def test_the_hazard_ratios_fit_a_small_laptop(visit):
+    page = visit("refined/09_survival")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    box = page.locator(".output:has(#T_ratios)")
+    assert box.evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+def test_a_tap_enlarges_a_figure(visit):
+    page = visit("index")
+    page.set_viewport_size(PHONE)
+    page.locator(".cell_output img").first.click()
+    page.wait_for_url("**/*.png")
+
+
+def test_a_search_opens_the_section_and_quotes_its_prose(browser):
+    page = browser.new_page()  # a browser fetches no excerpt from a file: address
+
+    def serve(route):
+        route.fulfill(path=SITE / urlsplit(route.request.url).path.lstrip("/"))
+
+    page.route("**/*", serve)
+    page.goto("http://localhost/search.html?q=missing+values")
+    hit = page.locator("ul.search > li:has(> a[href^='your_table'])")
+    assert "Leave missing values" in hit.locator(".context").inner_text()
+    assert "#missing-values" in hit.locator("a").get_attribute("href")
+    page.close()

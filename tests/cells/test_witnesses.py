@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grlit import CellCleaner, RefinedGRALasso
+from grlit.datasets import contaminate, make_regression
 
 pytestmark = pytest.mark.filterwarnings("ignore:Replacing wrong cells")
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -163,3 +164,10 @@ def test_a_row_is_not_scaled_up_beyond_its_columns():
     shares = firms[["institutions", "quasiindexed", "nonquasiindexed", "transient", "dedicated"]]
     listed = CellCleaner().fit(shares).outliers()
     assert not (listed.expected[listed.reason.str.contains("rest of its row")] > 100).any()
+
+
+def test_a_symmetric_column_is_not_fenced_like_profits():
+    """Its fences set the first rate, from which EM finds the mistakes that lie near."""
+    X = contaminate(make_regression(100, 200, random_state=0)[0], 0.1, 2, random_state=0)
+    centred, moved = (CellCleaner().fit(own).cell_proba_.mean() for own in (X, X + 100))
+    assert centred == pytest.approx(moved, rel=0.15)

@@ -138,5 +138,5 @@ def test_shifted_responses_are_found_though_a_column_makes_y_skewed():
         rng = np.random.default_rng(seed)
         X, shifted = rng.lognormal(size=(200, 5)), np.arange(200) < 20
         y = X[:, :3].sum(axis=1) + rng.standard_normal(200) + 15 * shifted
-        found.append(np.mean(RefinedGRALasso().fit(X, y).row_proba_[shifted] > 0.5))
+        found.append(np.mean(RefinedGRALasso(trust_y=False).fit(X, y).row_proba_[shifted] > 0.5))
     assert np.median(found) == 1

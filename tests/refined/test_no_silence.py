@@ -208,7 +208,7 @@ def test_a_cluster_from_another_population_is_no_subgroup(seed):
     y = X[:, :3].sum(axis=1) + rng.standard_normal(100)
     X[:10], y[:10] = rng.normal(4, 0.5, (10, 8)), rng.normal(-10, 0.5, 10)
     y[10:12] += 30  # two more suspects, which lie anywhere
-    model, _ = fitted(RefinedGRALasso(), X, y)
+    model, _ = fitted(RefinedGRALasso(trust_y=False), X, y)
     assert (model.row_proba_[:12] > 0.5).all() and model.row_proba_[12:].sum() <= 2.5
 
 

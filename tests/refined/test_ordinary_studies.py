@@ -286,7 +286,7 @@ def test_too_many_fixed_effects_are_refused_and_the_advice_works():
     study = study.astype({"nr": "category"}).assign(
         nr=lambda own: own.nr.cat.remove_unused_categories()
     )
-    with pytest.raises(ValueError, match="over 100 levels.*pool"):
+    with pytest.raises(ValueError, match=r"over 100 levels.*pool"):
         RefinedGRALasso(penalty_factor={"nr": 0}).fit(study.drop(columns="lwage"), study.lwage)
     tables = (
         CellCleaner(subject="nr", trusted=["lwage"]).fit(study).plausible_tables(study, n_tables=3)
@@ -431,7 +431,7 @@ def test_pool_takes_the_linear_models_where_their_terms_agree():
     pd.testing.assert_frame_equal(pool([model, model]).contrast(weights), model.contrast(weights))
     with pytest.raises(ValueError, match="different terms"):
         pool([model, RefinedGRALasso().fit(X[["age"]], y)])
-    with pytest.raises(ValueError, match="no estimate for 'luck'.*penalty_factor"):
+    with pytest.raises(ValueError, match=r"no estimate for 'luck'.*penalty_factor"):
         model.contrast({"luck": 1})
 
 

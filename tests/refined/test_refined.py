@@ -90,7 +90,7 @@ def test_wrong_responses_are_found(count):
     for seed in range(5):
         X, y, beta, _ = spoiled(seed)
         y[:count] += 10
-        model = RefinedGRALasso().fit(X, y)
+        model = RefinedGRALasso(trust_y=False).fit(X, y)
         assert excess(model, beta) < 0.5
         assert np.sum((model.row_proba_ > 0.5) != (np.arange(100) < count)) <= count / 5
 
@@ -104,7 +104,7 @@ def test_a_cluster_of_leverage_points_is_ignored(p, at, columns, level):
     for seed in range(10):
         (X, y, beta, _), rng = spoiled(seed, p=p), np.random.default_rng([1, seed])
         X[:10, :columns], y[:10] = rng.normal(at, 0.4, (10, columns)), rng.normal(level, 0.4, 10)
-        errors.append(excess(RefinedGRALasso().fit(X, y), beta))
+        errors.append(excess(RefinedGRALasso(trust_y=False).fit(X, y), beta))
     assert np.sum(np.array(errors) < 0.5) >= 9
 
 

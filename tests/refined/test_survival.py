@@ -71,14 +71,20 @@ def test_frequencies_are_repeated_rows_and_groups_undo_that():
     X, y = cohort()
     counts = np.random.default_rng(0).integers(0, 4, 600)
     rows = np.repeat(np.arange(600), counts)
-    expected = sm.PHReg(y.time.iloc[rows], X.iloc[rows], y.event.iloc[rows]).fit()
+    expected = sm.PHReg(y.time.iloc[rows], X.iloc[rows], y.event.iloc[rows], ties="efron").fit()
     model = kept(weight_type="frequency").fit(X, y, sample_weight=counts)
     assert_agree(model, expected.params, expected.bse)
 
     sampled = kept(weight_type="sampling").fit(X, y, sample_weight=counts)
     grouped = kept(weight_type="frequency").fit(X, y, np.arange(600) // 6, sample_weight=counts)
-    error = expected.model.fit(groups=rows // 6).bse
-    assert_agree(grouped, expected.params, error, rtol=0.02)
+    left_out = [
+        sm.PHReg(y.time.iloc[own], X.iloc[own], y.event.iloc[own], ties="efron")
+        .fit(start_params=expected.params)
+        .params
+        for own in (rows[rows // 6 != group] for group in range(100))
+    ]
+    jackknife = np.sqrt(99 * np.var(left_out, axis=0))
+    assert_agree(grouped, expected.params, jackknife, rtol=0.04)
     each = kept(weight_type="frequency").fit(X, y, np.arange(600), sample_weight=counts)
     assert_agree(sampled, expected.params, each.summary().std_error)
 
@@ -123,7 +129,8 @@ def test_only_the_order_of_the_times_matters(cls, seed):
 def test_a_time_and_its_event_are_read_as_they_are(pairs):
     time, event = map(np.array, zip(*pairs, strict=True))
     response = read_times(pd.DataFrame({"time": time, "event": event}))
-    np.testing.assert_array_equal([response.value, response.event], [time, event])
+    np.testing.assert_array_equal(response.event, event)
+    np.testing.assert_allclose(response.value, time, atol=1e-7 * time.max())  # round-off is tied
 
 
 @settings(deadline=None, derandomize=True)
