@@ -144,7 +144,7 @@ def link_short_name(app: Any, env: Any, node: Any, text: Any) -> Any:
 
 
 def name_owners(app: Any, doctree: Any) -> None:
-    """Give each method the name under which viewcode finds it: that of the class that defines it."""
+    """Name each method after the class that defines it, so that viewcode finds it."""
     for node in doctree.findall(lambda node: node.tagname == "desc_signature"):
         name, _, member = node.get("fullname", "").partition(".")
         if member and (cls := public_objects().get(f"{node['module']}.{name}")):

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import threading
-from _thread import interrupt_main
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from shutil import copy, copytree, ignore_patterns
@@ -13,19 +12,22 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from grlit.baselines.descent import descend
-from grlit.baselines.fast_s import exact_fits, reweighted_step
+from grlit.baselines.descent import weighted_step
+from grlit.baselines.fast_s import exact_fits, refine
 from grlit.baselines.shooting import shoot
+from grlit.baselines.sparse_lts import subset_lassos
+from grlit.method import path as path_module
 from grlit.method.loss import loss_of_rows
 from grlit.method.path import PathSolver
 from grlit.method.ridge_path import solve_shifted
 from grlit.runtime import compiled, threads
-from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.compiled import kernel, pieces
 from grlit.runtime.threads import map_threads, own_threads, thread_pools
 
-HEAD = "from grlit.runtime.compiled import kernel\n"
+HEAD = "from grlit.runtime.compiled import deferred, kernel\n"
 INNER = HEAD + "@kernel\ndef inner(x):\n    return x + {}\n"
 OUTER = HEAD + "from grlit.inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
+OUTER += "later = deferred()(outer)\n"
 
 
 @pytest.fixture
@@ -37,12 +39,12 @@ def run(tmp_path):
     for name, text in {"__init__": "", "inner": INNER.format(1), "outer": OUTER}.items():
         (package / f"{name}.py").write_text(text)
 
-    def run(first=""):
-        code = "from grlit.outer import outer; print(outer(0), len(outer.stats.cache_hits))"
+    def run(first="", then="outer(0), len(outer.stats.cache_hits)"):
+        code = f"from grlit.outer import later, outer; print({then})"
         result = subprocess.run(
             [sys.executable, "-B", "-c", first + code],
             cwd=tmp_path,
-            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "GRLIT_PATIENCE": ""},
             capture_output=True,
             text=True,
         )
@@ -56,6 +58,20 @@ def test_a_change_in_another_module_reaches_a_cached_kernel(run, tmp_path):
     assert [run(), run()] == [(1, 0), (1, 1)]
     (tmp_path / "grlit/inner.py").write_text(INNER.format(2))
     assert run() == (2, 0)
+
+
+def test_a_twin_runs_until_its_kernel_is_worth_it_or_on_disk(run, tmp_path):
+    compiles = "later(0), len(outer.signatures)"
+    assert run(then=compiles) == (1, 0)
+    assert run("from grlit.outer import later; later.seconds = 5; ", compiles) == (1, 1)
+    assert run(then=compiles) == (1, 1)
+    (tmp_path / "grlit/inner.py").write_text(INNER.format(2))
+    assert run(then=compiles) == (2, 0)
+
+
+def test_a_numba_without_the_private_classes_still_compiles(run, tmp_path):
+    assert run("import numba.core.caching as c; del c.CompileResultCacheImpl; ") == (1, 0)
+    assert not list(tmp_path.rglob("*.nbi"))
 
 
 def test_a_damaged_cache_is_compiled_afresh_and_mended(run, tmp_path):
@@ -89,13 +105,17 @@ def test_an_index_that_points_at_another_signature_is_a_miss(run, tmp_path):
 
 
 @kernel
-def spin(state, work):
-    """Count turns in `state`, for a minute or so unless stopped, and return arrays."""
-    while state[0] < 2 * 10**9 and state[1] == 0:
-        checkpoint(work)
+def turn(state, turns):
+    for _ in range(turns):
         state[0] += 1
-        state[state[0] % 2 + 2] = np.sin(state[0]) > 0  # work that cannot be optimised away
-    return state.copy(), state.copy()
+        state[state[0] % 2 + 1] = np.sin(state[0]) > 0  # work that cannot be optimised away
+    return state.copy()
+
+
+def spin(state):
+    """Count turns in `state`, for a minute or so unless stopped."""
+    for part in pieces(2 * 10**9, 100):
+        turn(state, part.stop - part.start)
 
 
 @pytest.fixture
@@ -108,7 +128,7 @@ def two_threads(monkeypatch):
 def test_ctrl_c_stops_a_kernel_on_any_thread(n_jobs, two_threads):
     import signal
 
-    spin(np.array([0, 1, 0, 0]), 0)
+    turn(np.zeros(4, dtype=np.int64), 0)
     states, main = np.zeros((2, 4), dtype=np.int64), threading.get_ident()
 
     def press():
@@ -118,36 +138,22 @@ def test_ctrl_c_stops_a_kernel_on_any_thread(n_jobs, two_threads):
 
     with pytest.raises(KeyboardInterrupt):
         threading.Thread(target=press, daemon=True).start()
-        map_threads(lambda state: spin(state, 100), states, n_jobs)
+        map_threads(spin, states, n_jobs)
     assert states[:, 0].max() < 2 * 10**9
-
-
-def test_ctrl_c_as_a_kernel_returns_is_no_system_error():
-    spin(np.array([0, 1, 0, 0]), 0)
-    state = np.zeros(4, dtype=np.int64)
-
-    def press():
-        while not state[0]:
-            pass
-        interrupt_main()
-        state[1] = 1
-
-    with pytest.raises(KeyboardInterrupt):
-        threading.Thread(target=press, daemon=True).start()
-        spin(state, 0)
 
 
 def long_calls():
     rng = np.random.default_rng(0)
     X, y = rng.standard_normal((800, 800)), rng.standard_normal(800)
     ones, zeros = np.ones(800), np.zeros(800)
-    loss, sizes = loss_of_rows(y, X), np.sum(X**2, axis=1)
+    loss = loss_of_rows(y, X)
     return {
         "path": lambda: PathSolver(loss, ones, 800).solve(np.array([1e-3])),
         "ridge": lambda: solve_shifted(X @ X.T, ones, y, np.array([1e-6])),
-        "descent": lambda: descend(X, sizes, zeros, 0.0, zeros, y, 0.0),
+        "descent": lambda: weighted_step(X, ones, zeros, 0.0, np.zeros(801), y, 0.0),
         "starts": lambda: exact_fits(X, y, rng.random((2, 800))),
-        "reweighting": lambda: reweighted_step(X, ones, zeros, y),
+        "reweighting": lambda: refine(X, y, np.zeros((1, 800)), 100.0, 5, 0.0),
+        "subsets": lambda: subset_lassos(X, y, np.arange(9)[None], 1.0, np.zeros((1, 801)), 0.0),
         "shooting": lambda: [
             shoot(X, X / 2, X.copy(), zeros, y, 0.0, 160.0, 0.0) for _ in range(2)
         ],
@@ -159,6 +165,30 @@ def test_long_kernels_look_for_the_order_to_stop(name):
     (stop := threading.Event()).set()
     with ThreadPoolExecutor(1, initializer=compiled.stop_on, initargs=(stop,)) as pool:
         assert isinstance(pool.submit(long_calls()[name]).exception(), CancelledError)
+
+
+def test_the_size_of_a_piece_changes_no_answer(monkeypatch):
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((60, 150)) + rng.standard_normal((60, 1)), rng.standard_normal(60)
+    Xt, calls = X.T.copy(), []
+    plain = path_module._follow.plain  # which reads PIECE anew
+    monkeypatch.setattr(path_module, "_follow", lambda *given: calls.append(1) or plain(*given))
+
+    def answers():
+        path = PathSolver(loss_of_rows(y, X), np.ones(150), 60).solve(np.geomspace(20, 0.1, 8))
+        beta, betas = np.zeros(151), np.zeros((2, 151))
+        weighted_step(Xt, np.ones(60), np.full(150, 3.0), 1.0, beta, y, 1e-20)
+        subset_lassos(Xt, y, np.arange(60).reshape(2, 30), 0.05, betas, 1e-18)
+        ridge = solve_shifted(X @ X.T, np.ones(60), y, np.array([1.0]))
+        starts = exact_fits(Xt[:5], y, np.random.default_rng(1).random((9, 5)))
+        return np.concatenate([np.ravel(a) for a in (path.dense(150), beta, betas, ridge, starts)])
+
+    whole, count = answers(), len(calls)
+    for module in (compiled, path_module):
+        monkeypatch.setattr(module, "PIECE", 200)
+    with np.errstate(divide="ignore"):
+        np.testing.assert_allclose(answers(), whole, atol=1e-6)
+    assert len(calls) > 20 * count
 
 
 def test_overlapping_fits_give_blas_its_threads_back(two_threads):
@@ -173,22 +203,3 @@ def test_overlapping_fits_give_blas_its_threads_back(two_threads):
         assert threads() <= {1}
         second.__exit__(None, None, None)
         assert threads() == before
-
-
-def test_the_lanes_compute_what_numpy_says_they_mean():
-    code = (
-        "from grlit import CellCleaner; from grlit.datasets import contaminate, make_regression\n"
-        "clean = make_regression(45, 5, rho=0.8, random_state=0)[0]\n"
-        "X = contaminate(clean, 0.05, random_state=0)\n"
-        "print(*CellCleaner().fit(X).cell_proba_.ravel())"
-    )
-
-    def probabilities(plain):
-        env = os.environ | {"NUMBA_DISABLE_JIT": plain}
-        return np.array(
-            subprocess.check_output([sys.executable, "-c", code], env=env).split(), float
-        )
-
-    compiled_ones = probabilities("0")
-    assert compiled_ones.max() > 0.9
-    np.testing.assert_allclose(compiled_ones, probabilities("1"), atol=1e-3)

@@ -15,23 +15,27 @@ from grlit.arrays import Floats, Split
 from grlit.baselines.bisquare import C_BREAKDOWN, bisquare, m_scale, subtract_fit, tau_scale
 from grlit.baselines.mm import RobustFit
 from grlit.baselines.standardise import breakdown_point
-from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.compiled import kernel, pieces
 
 # %% ../../nbs/baselines/machinery/04_descent.ipynb #25f56661
+SWEEPS = 10_000  # the most that any fit gets
+Stop = tuple[float, int]  # a tolerance, and a number of sweeps
+
+
 @kernel
 def descend(
-    Zt: Floats, sizes: Floats, l1: Floats, l2: float, coef: Floats, residuals: Floats, tol: float
+    Zt: Floats, sizes: Floats, l1: Floats, l2: float, coef: Floats, residuals: Floats, stop: Stop
 ) -> bool:
-    """Update `coef` and `residuals` in place, until no step moves the fit by `tol` in squares.
+    """Update `coef` and `residuals` in place, until no step moves the fit by `stop[0]`.
 
-    `sizes` holds the squared norms of the rows of `Zt`. Returns whether it converged.
+    That is in squares, as are the `sizes` of the rows of `Zt`. Returns whether it converged.
     """
     p, n = Zt.shape
     active, count, everything = np.empty(p, np.int64), 0, True
-    for _ in range(10_000):
+    tol, sweeps = stop
+    for _ in range(sweeps):
         todo, worst = p if everything else count, 0.0
         count = 0
-        checkpoint(todo * n)
         for place in range(todo):
             j = place if everything else active[place]
             pull = coef[j] * sizes[j]
@@ -64,11 +68,9 @@ def residuals_of(Xt: Floats, y: Floats, beta: Floats) -> Floats:
 
 # %% ../../nbs/baselines/machinery/04_descent.ipynb #3ca99f97
 @kernel
-def weighted_step(
-    Xt: Floats, weights: Floats, l1: Floats, l2: float, beta: Floats, residuals: Floats, tol: float
-) -> None:
-    """Move `beta`, whose residuals are given, to the weighted penalised fit, in place."""
-    checkpoint(Xt.size)
+def _weighted_sweeps(
+    Xt: Floats, weights: Floats, l1: Floats, l2: float, beta: Floats, residuals: Floats, stop: Stop
+) -> bool:
     p, n = Xt.shape
     Zt, sizes, means = np.empty((p, n)), np.empty(p), np.empty(p)
     roots, centred = np.empty(n), np.empty(n)
@@ -90,13 +92,24 @@ def weighted_step(
             size += cell * cell
         means[j], sizes[j] = mean, size
         shift += mean * beta[j + 1]
-    descend(Zt, sizes, l1, l2, beta[1:], centred, tol)
+    converged = descend(Zt, sizes, l1, l2, beta[1:], centred, stop)
     for j in range(p):
         shift -= means[j] * beta[j + 1]
     beta[0] += shift
+    return converged
+
+# %% ../../nbs/baselines/machinery/04_descent.ipynb #0260960a
+def weighted_step(
+    Xt: Floats, weights: Floats, l1: Floats, l2: float, beta: Floats, residuals: Floats, tol: float
+) -> None:
+    """Move `beta`, whose residuals are given, to the weighted penalised fit, in place."""
+    for part in pieces(SWEEPS, Xt.size):
+        before = beta.copy()
+        if _weighted_sweeps(Xt, weights, l1, l2, beta, residuals, (tol, part.stop - part.start)):
+            return
+        residuals = residuals_of(Xt, residuals, beta - before)
 
 # %% ../../nbs/baselines/machinery/04_descent.ipynb #8419493c
-@kernel
 def descend_s(
     Xt: Floats, y: Floats, beta: Floats, target: float, l2: float, steps: int, tol: float
 ) -> tuple[float, float]:
@@ -106,21 +119,17 @@ def descend_s(
     for step in range(steps + 1):
         residuals = residuals_of(Xt, y, beta)
         scale = m_scale(residuals, target, C_BREAKDOWN, scale)
-        loss = n * scale * scale
-        for j in range(1, len(beta)):
-            loss += l2 * beta[j] * beta[j]
+        loss = n * scale * scale + l2 * float(beta[1:].dot(beta[1:]))
         if before - loss <= tol * loss or step == steps:
             break
-        before, squares = loss, 1e-20
+        before = loss
         bisquare(residuals, C_BREAKDOWN * scale, weights)
-        for i in range(n):
-            squares += weights[i] * residuals[i] * residuals[i]
+        squares = float(weights.dot(residuals * residuals)) + 1e-20
         penalty = l2 * squares / (n * scale * scale)
         weighted_step(Xt, weights, l1, penalty, beta, residuals, tol * squares)
     return loss, scale
 
 # %% ../../nbs/baselines/machinery/04_descent.ipynb #94adedeb
-@kernel
 def descend_m(
     Xt: Floats, y: Floats, beta: Floats, width: float, l1: Floats, l2: float, tol: float
 ) -> tuple[float, bool]:
@@ -129,8 +138,7 @@ def descend_m(
     for _ in range(2000):
         residuals = residuals_of(Xt, y, beta)
         loss = bisquare(residuals, width, weights) * width * width / 3
-        for j in range(len(l1)):
-            loss += 2 * l1[j] * abs(beta[j + 1]) + l2 * beta[j + 1] * beta[j + 1]
+        loss += float(2 * l1.dot(np.abs(beta[1:])) + l2 * beta[1:].dot(beta[1:]))
         if before - loss <= tol * loss:
             return loss, True
         before = loss

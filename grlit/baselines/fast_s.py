@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from grlit.arrays import Bools, Floats
+from grlit.arrays import Bools, Floats, Ints
 from grlit.baselines.bisquare import C_BREAKDOWN, bisquare, m_scale, subtract_fit
-from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.compiled import checkpoint, kernel, pieces
 
 # %% ../../nbs/baselines/machinery/03_fast_s.ipynb #44ae6cf9
 def with_intercept(Xt: Floats) -> Floats:
@@ -34,15 +34,13 @@ def independent(design: Floats) -> Bools:
 
 # %% ../../nbs/baselines/machinery/03_fast_s.ipynb #18240ea8
 @kernel
-def exact_fits(design: Floats, y: Floats, draws: Floats) -> Floats:
-    """Return one fit through random rows for each row of uniform `draws`."""
+def _exact_fits(design: Floats, y: Floats, draws: Floats, rows: Ints) -> Floats:
     k, n = design.shape
-    fits, rows = np.zeros((len(draws), k)), np.arange(n)
+    fits = np.zeros((len(draws), k))
     reduced, pivots, new = np.empty((k, k + 1)), np.empty(k, np.int64), np.empty(k + 1)
     for start in range(len(draws)):
         found = 0
         for tried in range(n):
-            checkpoint(found * k)
             other = tried + int(draws[start, tried % k] * (n - tried))
             rows[tried], rows[other] = rows[other], rows[tried]
             for j in range(k):
@@ -70,6 +68,15 @@ def exact_fits(design: Floats, y: Floats, draws: Floats) -> Floats:
             fits[start, pivots[m]] = value
     return fits
 
+
+def exact_fits(design: Floats, y: Floats, draws: Floats) -> Floats:
+    """Return one fit through random rows for each row of uniform `draws`."""
+    rows = np.arange(len(y))  # shuffled further by each start
+    fits = np.empty(draws.shape)
+    for part in pieces(len(draws), len(design) ** 3):
+        fits[part] = _exact_fits(design, y, draws[part], rows)
+    return fits
+
 # %% ../../nbs/baselines/machinery/03_fast_s.ipynb #28441cc7
 @kernel
 def reweighted_step(design: Floats, weights: Floats, beta: Floats, residuals: Floats) -> None:
@@ -78,7 +85,6 @@ def reweighted_step(design: Floats, weights: Floats, beta: Floats, residuals: Fl
     factor = np.zeros((k, k))  # the Cholesky factor, with reciprocals on its diagonal
     step, weighted = np.zeros(k), np.empty(n)
     for j in range(k):
-        checkpoint((j + 10) * n)  # ten for the weights and the scale, which callers compute
         pull, size = 0.0, 0.0
         for i in range(n):
             weighted[i] = weights[i] * design[j, i]
@@ -105,7 +111,6 @@ def reweighted_step(design: Floats, weights: Floats, beta: Floats, residuals: Fl
             residuals[i] -= change * design[j, i]
 
 # %% ../../nbs/baselines/machinery/03_fast_s.ipynb #7f696f9f
-@kernel
 def refine(
     design: Floats, y: Floats, fits: Floats, target: float, steps: int, tol: float
 ) -> Floats:
@@ -116,6 +121,7 @@ def refine(
         subtract_fit(design, y, fits[start], residuals)
         scale = m_scale(residuals, target, C_BREAKDOWN, scale)
         for _ in range(steps):
+            checkpoint()
             bisquare(residuals, C_BREAKDOWN * scale, weights)
             reweighted_step(design, weights, fits[start], residuals)
             before, scale = scale, m_scale(residuals, target, C_BREAKDOWN, scale)

@@ -24,16 +24,16 @@ from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.options import as_rng
 from grlit.inputs.rows import Training, check_training, read_response
 from grlit.inputs.table import Table
-from grlit.runtime.compiled import kernel
+from grlit.runtime.compiled import checkpoint
 from grlit.runtime.notices import user_level, watched
 
 # %% ../../nbs/baselines/02_mm.ipynb #5d52108f
-@kernel
 def m_step(design: Floats, y: Floats, beta: Floats, width: float, tol: float) -> bool:
     """Descend on the bisquare loss from `beta`, in place; return whether it converged."""
     residuals, weights, before = np.empty(len(y)), np.empty(len(y)), np.inf
     subtract_fit(design, y, beta, residuals)
     for _ in range(5000):
+        checkpoint()
         loss = bisquare(residuals, width, weights)
         if before - loss <= tol * loss:
             return True

@@ -90,6 +90,39 @@ def weighted_line(x: Floats, y: Floats, weights: Floats, cut: float) -> tuple[fl
 
 # %% ../../nbs/baselines/07_shooting.ipynb #d9cdd181
 @kernel
+def _cycle(
+    Xt: Floats,
+    predicted: Floats,
+    cleaned: Floats,
+    residuals: Floats,
+    lines: tuple[Floats, Floats, Floats],
+    cut: float,
+    target: float,
+) -> float:
+    """Update each column's slope, intercept and scale; return the largest move of a slope."""
+    p, n = Xt.shape
+    coef, intercepts, scales = lines
+    partial, errors, weights = np.empty(n), np.empty(n), np.empty(n)
+    worst = 0.0
+    for j in range(p):
+        old, intercept = coef[j], intercepts[j]
+        for i in range(n):
+            partial[i] = residuals[i] + old * cleaned[j, i]
+            errors[i] = partial[i] - old * Xt[j, i] - intercept
+        bisquare(errors, WIDTH * scales[j], weights)
+        intercept, slope = weighted_line(Xt[j], partial, weights, cut)
+        for i in range(n):
+            errors[i] = partial[i] - slope * Xt[j, i] - intercept
+        scale = m_scale(errors, target, WIDTH, scales[j])
+        for i in range(n):
+            raw, guess = Xt[j, i], predicted[j, i]
+            cleaned[j, i] = cell = raw if abs(errors[i]) <= 3 * scale else guess
+            residuals[i] = partial[i] - slope * cell
+        coef[j], intercepts[j], scales[j] = slope, intercept, scale
+        worst = max(worst, abs(slope - old))
+    return worst
+
+# %% ../../nbs/baselines/07_shooting.ipynb #ededc0bc
 def shoot(
     Xt: Floats,
     predicted: Floats,
@@ -101,29 +134,10 @@ def shoot(
     tol: float,
 ) -> bool:
     """Cycle over the columns, updating `cleaned`, `coef` and `residuals`; say if it converged."""
-    p, n = Xt.shape
-    partial, errors, weights = np.empty(n), np.empty(n), np.empty(n)
-    intercepts, scales = np.zeros(p), np.full(p, m_scale(residuals, target, WIDTH, 1.0))
+    lines = coef, np.zeros(len(Xt)), np.full(len(Xt), m_scale(residuals, target, WIDTH, 1.0))
     for _ in range(100):
-        worst = 0.0
-        for j in range(p):
-            checkpoint(20 * n)
-            old, intercept = coef[j], intercepts[j]
-            for i in range(n):
-                partial[i] = residuals[i] + old * cleaned[j, i]
-                errors[i] = partial[i] - old * Xt[j, i] - intercept
-            bisquare(errors, WIDTH * scales[j], weights)
-            intercept, slope = weighted_line(Xt[j], partial, weights, cut)
-            for i in range(n):
-                errors[i] = partial[i] - slope * Xt[j, i] - intercept
-            scale = m_scale(errors, target, WIDTH, scales[j])
-            for i in range(n):
-                raw, guess = Xt[j, i], predicted[j, i]
-                cleaned[j, i] = cell = raw if abs(errors[i]) <= 3 * scale else guess
-                residuals[i] = partial[i] - slope * cell
-            coef[j], intercepts[j], scales[j] = slope, intercept, scale
-            worst = max(worst, abs(slope - old))
-        if worst < tol:
+        checkpoint()
+        if _cycle(Xt, predicted, cleaned, residuals, lines, cut, target) < tol:
             return True
     return False
 

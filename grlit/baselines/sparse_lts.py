@@ -15,29 +15,27 @@ import numpy as np
 
 from grlit.arrays import Floats, Ints, Seed, TableLike, blocks
 from grlit.base import SparseLinearModel
-from grlit.baselines.descent import descend, residuals_of
+from grlit.baselines.descent import SWEEPS, Stop, descend, residuals_of
 from grlit.baselines.mm import warn_unless
 from grlit.baselines.rlars import winsorised_corr
 from grlit.baselines.standardise import breakdown_point, standardise
 from grlit.inputs.options import as_rng, check_number
 from grlit.inputs.rows import check_training
-from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.compiled import kernel, pieces
 from grlit.runtime.notices import watched
 
 # %% ../../nbs/baselines/06_sparse_lts.ipynb #4758d139
 @kernel
-def subset_lassos(
-    Xt: Floats, y: Floats, subsets: Ints, lam: float, betas: Floats, tol: float
-) -> tuple[Floats, Floats, bool]:
-    """Fit each row of `betas` to its subset, in place.
-
-    Returns the absolute residuals of all rows, the objectives, and whether all fits converged.
-    """
+def _fit_subsets(
+    Xt: Floats, y: Floats, subsets: Ints, lam: float, betas: Floats, stop: Stop, out: Floats
+) -> bool:
+    """Make some sweeps. Each row of `out` gets the absolute residuals, and the objective."""
     p, (count, h) = len(Xt), subsets.shape
     Zt, sizes, l1, inside = np.empty((p, h)), np.empty(p), np.empty(p), np.empty(h)
-    gaps, objectives, converged = np.empty((count, len(y))), np.zeros(count), True
+    stop = stop[0] * (h * lam / 2) ** 2 + 1e-24, stop[1]
+    converged = True
     for start in range(count):
-        checkpoint(Xt.size)
+        out[start, -1] = 0.0
         rows, beta = subsets[start], betas[start]
         for j in range(p):
             mean, size = 0.0, 0.0
@@ -53,17 +51,37 @@ def subset_lassos(
             shift += residuals[rows[i]] / h
         for i in range(h):
             inside[i] = residuals[rows[i]] - shift
-        converged &= descend(Zt, sizes, l1, 0.0, beta[1:], inside, tol * (h * lam / 2) ** 2 + 1e-24)
+        converged &= descend(Zt, sizes, l1, 0.0, beta[1:], inside, stop)
         residuals, shift = residuals_of(Xt, y, beta), 0.0
         for i in range(h):
             shift += residuals[rows[i]] / h
-            objectives[start] += inside[i] * inside[i]
+            out[start, -1] += inside[i] * inside[i]
         for j in range(p):
-            objectives[start] += 2 * l1[j] * abs(beta[j + 1])
+            out[start, -1] += 2 * l1[j] * abs(beta[j + 1])
         for i in range(len(y)):
-            gaps[start, i] = abs(residuals[i] - shift)
+            out[start, i] = abs(residuals[i] - shift)
         beta[0] += shift
-    return gaps, objectives, converged
+    return converged
+
+# %% ../../nbs/baselines/06_sparse_lts.ipynb #5aeb68bc
+def subset_lassos(
+    Xt: Floats, y: Floats, subsets: Ints, lam: float, betas: Floats, tol: float
+) -> tuple[Floats, Floats, bool]:
+    """Fit each row of `betas` to its subset, in place.
+
+    Returns the absolute residuals of all rows, the objectives, and whether all fits converged.
+    """
+    out = np.empty((len(subsets), len(y) + 1))
+    converged = True
+    for own in pieces(
+        len(subsets), 1000 * Xt.size
+    ):  # so that one piece of sweeps nearly always does
+        runs = pieces(SWEEPS, (own.stop - own.start) * Xt.size)
+        stops = ((tol, part.stop - part.start) for part in runs)
+        converged &= any(
+            _fit_subsets(Xt, y, subsets[own], lam, betas[own], stop, out[own]) for stop in stops
+        )
+    return out[:, :-1], out[:, -1], converged
 
 # %% ../../nbs/baselines/06_sparse_lts.ipynb #d4d0f7dd
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from grlit.cells.sheet import (
     running_sum,
 )
 from grlit.pickles.stored import record
-from grlit.runtime.compiled import lean_kernel
+from grlit.runtime.compiled import deferred, lean_kernel
 from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/cells/02_marginals.ipynb #fe2a9b89
@@ -86,17 +86,35 @@ def plain_score(z: Floats, laws: Laws, j: int) -> Floats:
     tails = np.log1p(c1 * above / b1) / c1 - np.log1p(c0 * below / b0) / c0
     return (np.interp(z, knots, laws.scores[j]) + tails).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
+# %% ../../nbs/cells/02_marginals.ipynb #2119a73b
+def follow_map(
+    x: Singles, columns: Ints, law: tuple[Floats, ...], forward: bool, y: Singles, slope: Singles
+) -> None:
+    """Write g and g′, or only the inverse of g, for rows of values that belong to some columns."""
+    xs, ys, tails, growth = law
+    j = columns[:, None]
+    passed = np.sum(x[:, None] >= xs[columns, :, None], axis=1)
+    k = np.maximum(passed - 1, 0)
+    d = x - xs[j, k]
+    b = tails[j, passed // KNOTS]
+    c = growth[j, passed // KNOTS]
+    is_inside = (passed > 0) & (passed < KNOTS)
+    inside = (np.diff(ys) / np.maximum(np.diff(xs), 1e-12))[j, k.clip(max=KNOTS - 2)]
+    beyond = np.log((b + c * np.abs(d)) / b) / c if forward else b * np.expm1(c * np.abs(d)) / c
+    slope[:] = np.where(is_inside, inside, 1 / (b + c * np.abs(d)))
+    y[:] = ys[j, k] + np.where(is_inside, d * slope, np.copysign(beyond, d))
+
 # %% ../../nbs/cells/02_marginals.ipynb #3377dd48
+@deferred(follow_map)
 @lean_kernel
 def _follow_map(
     x: Singles,
     columns: Ints,
-    law: tuple[Singles, ...],
+    law: tuple[Floats, ...],
     forward: bool,
     y: Singles,
     derivative: Singles,
 ) -> None:
-    """Write g and g′, or only the inverse of g, for rows of values that belong to some columns."""
     xs, ys, slope, growth = law
     for a, j in enumerate(columns):
         for i in range(x.shape[1]):
@@ -124,7 +142,7 @@ def _map(x: Any, laws: Laws, j: Places, forward: bool) -> tuple[Singles, Singles
     """Run the kernel on a vector with a j for each value, or a matrix with one for each row."""
     rows = np.array(x if x.ndim == 2 else x[:, None], np.float32, order="C")
     ends = (laws.knots, laws.scores) if forward else (laws.scores, laws.knots)
-    law = tuple(map(np.array, (*ends, laws.slope, laws.growth)))
+    law = tuple(own.astype(float) for own in (*ends, laws.slope, laws.growth))
     out = np.empty((2, *rows.shape), "f4")
     _follow_map(rows, j.ravel().astype(np.int64), law, forward, out[0], out[1])
     return out[0].reshape(x.shape), out[1].reshape(x.shape)

@@ -14,7 +14,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 from grlit.cells.sheet import ByColumn
-from grlit.runtime.compiled import inline, kernel, lean_kernel
+from grlit.runtime.compiled import Twins, deferred, inline, kernel, lean_kernel
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/cells/04_messages.ipynb #38ee5466
@@ -90,10 +90,92 @@ def weigh_row(v: Floats, given: Floats, odds: Floats, neighbours: Ints, tables: 
         found[j] = over_states(v[j], *parts[j], np.array([message(k, j) for k in near[j]]))
     return found.T
 
+# %% ../../nbs/cells/04_messages.ipynb #140e3f9a
+def plain_sweep(table: Floats, size: int, j: int) -> None:
+    """Sweep a symmetric table, or a stack of them, on entry j; a second sweep undoes the first."""
+    row = table[..., j, :size].copy()
+    pivot = row[..., j, None]
+    table[..., :size, :size] -= (row / pivot)[..., None] * row[..., None, :]
+    table[..., j, :size] = table[..., :size, j] = row / np.abs(pivot)
+    table[..., j, j] = -1 / pivot[..., 0]
+
+# %% ../../nbs/cells/04_messages.ipynb #1fa70bd8
+def likeliest(tables: Floats, given: Floats, out: Bools) -> tuple[Floats, Floats, Floats]:
+    """Return A's first row, its diagonal and the pulls, each as entries × columns × rows.
+
+    `out` marks the neighbours that the likeliest state leaves out.
+    """
+    n = given.shape[2]
+    cross = tables[:, 0].T[..., None].repeat(n, axis=2)
+    pivot = tables.diagonal(axis1=1, axis2=2).T[..., None].repeat(n, axis=2)
+    pull = (tables[:, :, 1:] @ given.swapaxes(0, 1)).swapaxes(0, 1)
+    j, i = np.nonzero(out.any(axis=0))  # in all other rows, A is the table itself
+    own = tables[j]
+    for s, marked in enumerate(out[:, j, i], 1):
+        plain_sweep(part := own[marked], len(pull), s)
+        own[marked] = part
+    left = given[:, j, i] * out[:, j, i]
+    cross[:, j, i] = own[:, 0].T
+    pivot[:, j, i] = own.diagonal(axis1=1, axis2=2).T
+    pull[:, j, i] = np.einsum("mst,tm->sm", own[:, :, 1:], given[:, j, i] - left)
+    pull[1:, j, i] -= left
+    return cross, pivot, pull
+
+# %% ../../nbs/cells/04_messages.ipynb #7525c7aa
+def pass_messages(
+    v: Singles,
+    features: Singles,
+    odds: Singles,
+    links: Any,
+    tables: Singles,
+    columns: Ints,
+    first: Any,
+    nu: float,
+    result: Singles,
+) -> None:
+    """Weigh some columns of a few rows; `links` holds each column's inputs and its neighbours.
+
+    With no messages in `first`, this pass writes them to `result`: from each column to any other,
+    and then to each of its neighbours. With them, it writes the fields of a `Prediction`.
+    """
+    inputs, near = links[:, columns].swapaxes(1, 2)
+    used = (inputs >= 0)[..., None]
+    slot = np.max((links[1, near] == columns[:, None]) * np.arange(1, len(near) + 1), 2, initial=0)
+    alone = odds[near].astype(float)
+    doubt = np.where(used, first[near, slot] if len(first) else alone / (alone + 1), 0)
+    doubt = doubt.astype(float)
+    given = np.where(used, features[inputs], 0).astype(float)
+    kept = used & (doubt <= 0.5)
+    cross, pivot, pull = likeliest(tables[columns].astype(float), given, doubt > 0.5)
+
+    least = tables[columns, 0, 0, None]
+    distance = -np.sum(kept * pull[1:] * given, axis=0)
+    count = nu + kept.sum(axis=0)
+    var = np.maximum(pivot[0], least)
+    widen = (nu + distance.clip(0)) / count
+    own = support(v[columns].astype(float), pull[0], var * widen)
+
+    less = np.minimum(doubt, 1 - doubt)  # the other states, each with one neighbour flipped
+    weight = less / (1 - less)
+    move = cross[1:] * pull[1:] / pivot[1:]
+    others = np.maximum(var - cross[1:] ** 2 / pivot[1:], least)
+    wider = (nu + (distance + pull[1:] ** 2 / pivot[1:]).clip(0)) / (count + 1 - 2 * kept)
+    flipped = support(v[columns].astype(float), pull[0] - move, others * wider)
+    total = 1 + weight.sum(axis=0)
+    average = (own + np.sum(weight * flipped, axis=0, where=used)) / total
+    square = (var + np.sum(weight * (others + move**2), axis=0, where=used)) / total
+
+    lone = np.array([1.0, 0, 1, 1])[:, None, None]
+    fields = np.where(used.any(axis=0), [average, pull[0], square, widen], lone)
+    if len(first):
+        result[:] = fields
+    else:
+        without = np.concatenate([fields[:1], np.where(kept, flipped, own)])
+        result[columns] = (odds[columns] / (odds[columns] + without + 1e-30)).swapaxes(0, 1)
+
 # %% ../../nbs/cells/04_messages.ipynb #eb034035
 @lean_kernel
-def sweep(table: Floats, size: int, j: int) -> None:
-    """Sweep the leading block of a symmetric table on entry j; a second sweep undoes the first."""
+def _sweep(table: Floats, size: int, j: int) -> None:
     pivot = table[j, j]
     for s in range(size):
         if s != j:
@@ -104,6 +186,9 @@ def sweep(table: Floats, size: int, j: int) -> None:
     for s in range(size):
         table[j, s] = table[s, j]
     table[j, j] = -1 / pivot
+
+
+sweep = Twins(_sweep, plain_sweep)
 
 # %% ../../nbs/cells/04_messages.ipynb #0fdb0fa2
 @lean_kernel
@@ -133,7 +218,7 @@ def _find_likeliest(table: Singles, size: int, n: int, near: Floats, own: Floats
                 own[s, t] = table[s, t]
         for s in range(1, size):
             if doubt[s, i] > 0.5:
-                sweep(own, size, s)
+                _sweep(own, size, s)
         for s in range(size):
             total = -given[s, i] if s and doubt[s, i] > 0.5 else 0.0
             for t in range(1, size):
@@ -176,7 +261,7 @@ def _over_states(
         square[i] = max(pivot[0, i], least)
         widen[i] = (nu + max(distance[i], 0.0)) / count[i]
     for i in range(n):
-        average[i] = supports[0, i] = support(v[i], mean[i], square[i] * widen[i])
+        average[i] = supports[0, i] = support(np.float64(v[i]), mean[i], square[i] * widen[i])
     for s in range(1, size):
         for i in range(n):
             less = min(doubt[s, i], 1 - doubt[s, i])
@@ -186,7 +271,7 @@ def _over_states(
             var = max(max(pivot[0, i], least) - cross[s, i] ** 2 * inverse, least)
             wider = nu + max(distance[i] + pull[s, i] ** 2 * inverse, 0.0)
             wider /= count[i] + (1.0 if doubt[s, i] > 0.5 else -1.0)
-            supports[s, i] = support(v[i], mean[i] - move, var * wider)
+            supports[s, i] = support(np.float64(v[i]), mean[i] - move, var * wider)
             weights[i] += weight
             average[i] += weight * supports[s, i]
             square[i] += weight * (var + move * move)
@@ -195,6 +280,7 @@ def _over_states(
         square[i] /= weights[i]
 
 # %% ../../nbs/cells/04_messages.ipynb #4b7070e1
+@deferred(pass_messages)
 @kernel
 def _pass_messages(
     v: Singles,
@@ -207,11 +293,6 @@ def _pass_messages(
     nu: float,
     out: Singles,
 ) -> None:
-    """Weigh some columns of a few rows; `links` holds each column's inputs and its neighbours.
-
-    With no messages in `first`, this pass writes them to `out`: from each column to any other, and
-    then to each of its neighbours. With them, it writes the fields of a `Prediction`.
-    """
     width = tables.shape[1]
     n = v.shape[1]
     near = np.zeros((6, width, n))

@@ -17,7 +17,7 @@ from grlit.inputs.options import check_square_fits
 from grlit.inputs.reading import usable_columns
 from grlit.inputs.table import Table, as_table
 from grlit.method.ranks import sort_rows
-from grlit.runtime.compiled import kernel
+from grlit.runtime.compiled import deferred, kernel
 from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/method/01_correlation.ipynb #b5dec01b
@@ -27,10 +27,20 @@ def score_table(n: int) -> Floats:
     lower = ndtri(np.arange(2, n + 1) / (2 * n + 2))
     return np.concatenate([lower, [0.0], -lower[::-1]])
 
+# %% ../../nbs/method/01_correlation.ipynb #5cb6ba68
+def look_up(order: Ints, tied: Bools, which: Ints, table: Floats, out: Floats) -> None:
+    """Score the sorted columns `which`, which all have the observed count that `table` is for."""
+    observed = (len(table) + 1) // 2
+    for j in which:
+        ends = np.flatnonzero(~tied[j, :observed])  # of the runs
+        lengths = np.diff(ends, prepend=-1)
+        out[j] = 0.0
+        out[j, order[j, :observed]] = np.repeat(table[2 * ends + 1 - lengths], lengths)
+
 # %% ../../nbs/method/01_correlation.ipynb #eba0a1a9
+@deferred(look_up)
 @kernel
 def _look_up(order: Ints, tied: Bools, which: Ints, table: Floats, out: Floats) -> None:
-    """Score the sorted columns `which`, which all have the observed count that `table` is for."""
     observed = (len(table) + 1) // 2
     for j in which:
         rows, ties_with_next, scores = order[j], tied[j], out[j]
@@ -45,10 +55,18 @@ def _look_up(order: Ints, tied: Bools, which: Ints, table: Floats, out: Floats) 
         for i in range(observed, len(rows)):
             scores[rows[i]] = 0.0
 
+# %% ../../nbs/method/01_correlation.ipynb #b3ab2a34
+def standardise_scores(cells: Floats, scores: Floats) -> None:
+    """Centre each row of `scores` on its observed cells, and give it a mean square of 1."""
+    seen = ~np.isnan(cells)
+    scores -= seen * (scores.sum(axis=1) / seen.sum(axis=1).clip(1))[:, None]
+    size = np.sqrt(np.mean(scores**2, axis=1, keepdims=True))
+    scores /= np.where(size > 0, size, 1)
+
 # %% ../../nbs/method/01_correlation.ipynb #5e385e07
+@deferred(standardise_scores)
 @kernel
 def _standardise(cells: Floats, scores: Floats) -> None:
-    """Centre each row of `scores` on its observed cells, and give it a mean square of 1."""
     for j in range(len(scores)):
         values, row = cells[j], scores[j]
         total, observed, squares = 0.0, 0, 0.0

@@ -15,20 +15,18 @@ from sklearn.exceptions import ConvergenceWarning
 from grlit.arrays import Floats, Ints
 from grlit.method.alasso import Path
 from grlit.method.loss import Loss
-from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.compiled import PIECE, checkpoint, deferred, dot, inner, kernel, subtract
 from grlit.runtime.notices import user_level
 
 # %% ../../nbs/method/05_path.ipynb #c01cd09d
-@kernel
+@inner
 def _move(gram: Floats, g: Floats, b: Floats, j: int, value: float) -> None:
     """Set b[j] to `value`, and keep g up to date."""
-    step, row = value - b[j], gram[j]
+    subtract(g, value - b[j], gram[j])
     b[j] = value
-    for k in range(len(g)):
-        g[k] -= step * row[k]
 
 # %% ../../nbs/method/05_path.ipynb #a4f95e57
-@kernel
+@inner
 def _sweep(gram: Floats, g: Floats, b: Floats, t: Floats, tol: float) -> bool:
     """Update each coefficient that violates its KKT condition; say whether any did."""
     moved = False
@@ -43,33 +41,24 @@ def _sweep(gram: Floats, g: Floats, b: Floats, t: Floats, tol: float) -> bool:
     return moved
 
 # %% ../../nbs/method/05_path.ipynb #bff326c0
-@kernel
+@inner
 def _solve_block(gram: Floats, active: Ints, d: Floats) -> None:
     """Overwrite d with the solution of gram[active, active] x = d, by Cholesky's method."""
     size = len(d)
     L = np.empty((size, size))
     for i in range(size):
-        checkpoint(i * i)
         row = L[i]
         for j in range(i + 1):
-            other, total = L[j], 0.0
-            for k in range(j):
-                total += row[k] * other[k]
-            total = gram[active[i], active[j]] - total
+            rest = gram[active[i], active[j]] - dot(row, L[j], j)
             # A trace of ridge copes with collinear columns. The diagonal is stored inverted.
-            row[j] = total * other[j] if j < i else 1 / np.sqrt(abs(total + 1e-11))
-        total = 0.0
-        for k in range(i):
-            total += row[k] * d[k]
-        d[i] = (d[i] - total) * row[i]
+            row[j] = rest * L[j, j] if j < i else 1 / np.sqrt(abs(rest + 1e-11))
+        d[i] = (d[i] - dot(row, d, i)) * row[i]
     for i in range(size - 1, -1, -1):
-        row, value = L[i], d[i] * L[i, i]
-        d[i] = value
-        for k in range(i):
-            d[k] -= row[k] * value
+        d[i] *= L[i, i]
+        subtract(d[:i], d[i], L[i])
 
 # %% ../../nbs/method/05_path.ipynb #7f1a00b2
-@kernel
+@inner
 def _jump(gram: Floats, g: Floats, b: Floats, t: Floats) -> bool:
     """Move towards the optimum for the present signs; say whether a zero was in the way."""
     active, d, size = np.empty(len(b), np.int64), np.empty(len(b)), 0
@@ -88,30 +77,31 @@ def _jump(gram: Floats, g: Floats, b: Floats, t: Floats) -> bool:
     return blocker >= 0
 
 # %% ../../nbs/method/05_path.ipynb #d3085921
-@kernel
-def _descend(gram: Floats, g: Floats, b: Floats, t: Floats, tol: float, max_sweeps: int) -> bool:
-    """Solve the problem on the working set; say whether that succeeded."""
-    between_jumps = 2 + len(b) // 32  # a jump costs more sweeps in a larger set
-    for sweep in range(1, max_sweeps + 1):
-        checkpoint(len(b) ** 2)
-        if not _sweep(gram, g, b, t, tol):
-            return True
-        if sweep % between_jumps == 0:
-            while _jump(gram, g, b, t):
-                pass
-    return False
+@inner
+def _descend(
+    gram: Floats, g: Floats, b: Floats, t: Floats, stop: tuple[float, int], sweeps: int, spent: int
+) -> tuple[int, int]:
+    """Go on with the problem on the working set, until a piece of work is `spent`.
 
-# %% ../../nbs/method/05_path.ipynb #0dc14a8c
-@kernel
-def _dot(a: Floats, b: Floats) -> float:
-    """Return the product of two vectors, without the cost of a call to BLAS."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    Returns the sweeps so far, or 0 once it is solved; and the work so far.
+    """
+    between_jumps = 2 + len(b) // 32  # a jump costs more sweeps in a larger set
+    while True:
+        while sweeps and sweeps % between_jumps == 0:
+            spent += len(b) ** 3 // 6
+            if not _jump(gram, g, b, t):
+                break
+            if spent > PIECE:
+                return sweeps, spent
+        if not _sweep(gram, g, b, t, stop[0]):
+            return 0, spent
+        sweeps += 1
+        spent += len(b) ** 2
+        if spent > PIECE or sweeps == stop[1]:
+            return sweeps, spent
 
 # %% ../../nbs/method/05_path.ipynb #1f3876fc
-@kernel
+@inner
 def _scan(
     Wt: Floats, u: Floats, weights: Floats, level: float, seen: Floats, drift: float, most: int
 ) -> Ints:
@@ -122,7 +112,7 @@ def _scan(
     found, excess, count = np.empty(most, np.int64), np.empty(most), 0
     for j in range(len(seen)):
         if seen[j] + drift > level * weights[j]:
-            size = abs(_dot(Wt[j], u))
+            size = abs(dot(Wt[j], u, len(u)))
             seen[j] = size - drift
             ratio = size / weights[j]
             if ratio > level and (count < most or ratio > excess[most - 1]):
@@ -134,7 +124,7 @@ def _scan(
     return found[:count]
 
 # %% ../../nbs/method/05_path.ipynb #de05b9a1
-@kernel
+@inner
 def _refresh(
     Wt: Floats, v: Floats, weight: Floats, members: Ints, b: Floats, u: Floats, work: Floats
 ) -> tuple[float, float]:
@@ -142,57 +132,64 @@ def _refresh(
     for i in range(len(v)):
         work[i] = v[i]
     for k in range(len(b)):
-        column, value = Wt[members[k]], b[k]
-        if value != 0:
-            for i in range(len(v)):
-                work[i] -= value * column[i]
+        if b[k] != 0:
+            subtract(work, b[k], Wt[members[k]])
     for i in range(len(v)):
         work[i] *= weight[i]
-    length, moved = np.sqrt(_dot(work, work)) + 1e-100, 0.0  # a perfect fit has no direction
+    length = np.sqrt(dot(work, work, len(v))) + 1e-100  # a perfect fit has no direction
+    moved = 0.0
     for i in range(len(v)):
         moved += (work[i] / length - u[i]) ** 2
         u[i] = work[i] / length
     return length, np.sqrt(moved)
 
 # %% ../../nbs/method/05_path.ipynb #c3e04812
+@deferred()
 @kernel
 def _follow(
     problem: tuple[Floats, Floats, Floats, float, Floats],
     working: tuple[Ints, Floats, Floats, Floats],
-    progress: tuple[Floats, Floats, int, float],
+    progress: tuple[Floats, Floats, int, float, int],
     levels: Floats,
     coefs: Floats,
     stop: tuple[float, int],
-) -> tuple[int, int, float, bool]:
-    """Fill `coefs` level by level, until done or until the working set's arrays are full."""
+) -> tuple[int, int, float, int, bool]:
+    """Fill `coefs` level by level, for one piece of work, or until the working set is full."""
     Wt, v, weight, radius, weights = problem
     members, gram, g, b = working
-    seen, u, size, drift = progress
+    seen, u, size, drift, sweeps = progress
+    spent = 0
     t, work, converged = np.empty(len(b)), np.empty(len(v)), True
     for step in range(len(levels)):
         level, optimal = levels[step], False
         ahead = min(level, levels[min(step + 1, len(levels) - 1)])
         while not optimal:
-            checkpoint(Wt.size)
+            if spent > PIECE:
+                return step, size, drift, 0, converged
             for k in range(size):
                 t[k] = level * weights[members[k]]
-            converged &= _descend(gram, g[:size], b[:size], t, stop[0], stop[1])
+            sweeps, spent = _descend(gram, g[:size], b[:size], t, stop, sweeps, spent)
+            if 0 < sweeps < stop[1]:
+                return step, size, drift, sweeps, converged
+            converged &= sweeps == 0
+            sweeps = 0
+            spent += Wt.size
             length, moved = _refresh(Wt, v, weight, members, b[:size], u, work)
             drift, optimal = drift + radius * moved, True
             for j in _scan(Wt, u, weights, ahead / length, seen, drift, 8 + size // 2):
                 if size == len(b):
-                    return step, size, drift, converged
-                members[size], g[size], seen[j] = j, length * _dot(Wt[j], u), -np.inf
+                    return step, size, drift, 0, converged
+                members[size], g[size], seen[j] = j, length * dot(Wt[j], u, len(u)), -np.inf
                 optimal &= abs(g[size]) <= level * weights[j] + stop[0]
                 for i in range(len(v)):
                     work[i] = weight[i] * Wt[j, i]
                 size += 1
-                checkpoint(size * len(v))
+                spent += size * len(v)
                 for k in range(size):
-                    gram[k, size - 1] = gram[size - 1, k] = _dot(work, Wt[members[k]])
+                    gram[k, size - 1] = gram[size - 1, k] = dot(work, Wt[members[k]], len(v))
         for k in range(size):
             coefs[step, k] = b[k]
-    return len(levels), size, drift, converged
+    return len(levels), size, drift, 0, converged
 
 # %% ../../nbs/method/05_path.ipynb #14645922
 class PathSolver:
@@ -216,9 +213,11 @@ class PathSolver:
     def solve(self, lams: Floats) -> Path:
         """Solve the problem for each penalty, best given in decreasing order."""
         levels, coefs, done = lams / (2 * self.n), np.zeros((len(lams), len(self.working[0]))), 0
+        sweeps = 0
         while True:
-            progress = (self.seen, self.u, self.size, self.drift)
-            steps, self.size, self.drift, converged = _follow(
+            checkpoint()
+            progress = (self.seen, self.u, self.size, self.drift, sweeps)
+            steps, self.size, self.drift, sweeps, converged = _follow(
                 self.problem, self.working, progress, levels[done:], coefs[done:], self.stop
             )
             if not converged:
@@ -228,9 +227,10 @@ class PathSolver:
                 warnings.warn(message, ConvergenceWarning, stacklevel=user_level())
             if (done := done + steps) == len(lams):
                 return Path(self.working[0][: self.size].copy(), coefs[:, : self.size])
-            extra = min(self.size, len(self.seen) - self.size)
-            members, gram, g, b = (np.pad(array, (0, extra)) for array in self.working)
-            self.working, coefs = (members, gram, g, b), np.pad(coefs, [(0, 0), (0, extra)])
+            if self.size == len(self.working[0]) < len(self.seen):
+                extra = min(self.size, len(self.seen) - self.size)
+                members, gram, g, b = (np.pad(array, (0, extra)) for array in self.working)
+                self.working, coefs = (members, gram, g, b), np.pad(coefs, [(0, 0), (0, extra)])
 
 # %% ../../nbs/method/05_path.ipynb #eaeb80f7
 def largest_penalty(loss: Loss, weights: Floats, n: int) -> float:

@@ -9,7 +9,15 @@ __all__ = []
 import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints
-from grlit.runtime.compiled import kernel
+from grlit.runtime.compiled import deferred, inner, kernel
+
+# %% ../../nbs/method/machinery/01_ranks.ipynb #1d0cd978
+def plain_sort_rows(cells: Floats) -> tuple[Ints, Bools, Ints]:
+    """Return each row's positions in order, which of them tie with the next, and its count."""
+    order = np.argsort(cells, axis=1)
+    ordered = np.take_along_axis(cells, order, axis=1)
+    tied = np.pad(ordered[:, :-1] == ordered[:, 1:], [(0, 0), (0, 1)])
+    return order, tied, np.sum(~np.isnan(cells), axis=1)
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #3239ed90
 @kernel
@@ -27,7 +35,7 @@ def _pack(cells: Floats, mask: int, keys: Ints, observed: Ints) -> None:
         observed[j] = count
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #b12c35f8
-@kernel
+@inner
 def _deal(source: Ints, target: Ints, shift: int, ends: Ints) -> None:
     """Copy keys in the order of their eleven bits from `shift` up; note where each pile ends."""
     sign = 1024 if shift == 53 else 0  # negative keys come first
@@ -47,7 +55,7 @@ def _deal(source: Ints, target: Ints, shift: int, ends: Ints) -> None:
 @kernel
 def _radix_sort(keys: Ints, out: Ints, shifts: tuple[int, int, int]) -> None:
     """Sort each row of `keys` by its top 33 bits into `out`; `keys` is used up."""
-    ends, inner, (low, middle, top) = np.empty(2048, np.int64), np.empty(2048, np.int64), shifts
+    ends, within, (low, middle, top) = np.empty(2048, np.int64), np.empty(2048, np.int64), shifts
     for j in range(len(keys)):
         spare, row = keys[j], out[j]
         if len(row) < 2**17:
@@ -59,11 +67,11 @@ def _radix_sort(keys: Ints, out: Ints, shifts: tuple[int, int, int]) -> None:
         for k in range(2048):
             pile = row[ends[k - 1] if k else 0 : ends[k]]
             if len(pile) > 1:
-                _deal(pile, spare[: len(pile)], low, inner)
-                _deal(spare[: len(pile)], pile, middle, inner)
+                _deal(pile, spare[: len(pile)], low, within)
+                _deal(spare[: len(pile)], pile, middle, within)
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #b8eafc99
-@kernel
+@inner
 def _unpack(values: Floats, mask: int, keys: Ints, tied: Bools) -> bool:
     """Turn sorted keys into exact positions, and mark ties; say whether that succeeded."""
     budget = 4 * len(keys)
@@ -92,6 +100,7 @@ def _unpack_rows(cells: Floats, mask: int, keys: Ints, tied: Bools, done: Bools)
         done[j] = done[j] or _unpack(cells[j], mask, keys[j], tied[j])
 
 # %% ../../nbs/method/machinery/01_ranks.ipynb #2b84f2fe
+@deferred(plain_sort_rows, needs=_unpack_rows)
 def sort_rows(cells: Floats) -> tuple[Ints, Bools, Ints]:
     """Sort each row of a C-ordered array, NaN last.
 

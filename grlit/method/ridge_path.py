@@ -14,47 +14,47 @@ from grlit.arrays import Floats, blocks
 from grlit.method.alasso import ridge
 from grlit.method.folds import Fold
 from grlit.method.loss import Loss
-from grlit.runtime.compiled import checkpoint, kernel
+from grlit.runtime.compiled import deferred, dot, kernel, pieces, subtract
 from grlit.runtime.threads import map_threads
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #d1fc4f2f
+@deferred()
 @kernel
-def _lanczos(K: Floats, root: Floats, Q: Floats, T: Floats, kappa: float, tol: float) -> int:
-    """Extend the unit vector Q[0] to a basis, with its tridiagonal in T; return its size."""
+def _lanczos(
+    K: Floats,
+    root: Floats,
+    Q: Floats,
+    T: Floats,
+    kappa: float,
+    tol: float,
+    steps: tuple[int, int],
+) -> int:
+    """Take some steps in extending Q[0] to a basis; return its size if that is enough, or 0.
+
+    T gets the two diagonals, and each step's pivot and residual.
+    """
     m = len(K)
-    scaled, pivot, residual = np.empty(m), 1.0, 1.0
-    for k in range(m):
-        checkpoint(m * m)
+    scaled = np.empty(m)
+    for k in range(steps[0], steps[1]):
         new = Q[k + 1]
         for i in range(m):
             scaled[i] = root[i] * Q[k, i]
         for i in range(m):
-            row, total = K[i], 0.0
-            if root[i] > 0:
-                for j in range(m):
-                    total += row[j] * scaled[j]
-            new[i] = root[i] * total
+            new[i] = root[i] * dot(K[i], scaled, m) if root[i] > 0 else 0.0
+        T[0, k] = dot(Q[k], new, m)
         for earlier in range(k, -1, -1):  # all of them, or rounding would bring them back
-            row, total = Q[earlier], 0.0
-            for i in range(m):
-                total += row[i] * new[i]
-            for i in range(m):
-                new[i] -= total * row[i]
-            if earlier == k:
-                T[0, k] = total
-        total = 0.0
-        for i in range(m):
-            total += new[i] * new[i]
-        T[1, k] = length = np.sqrt(total)
-        pivot = T[0, k] + kappa - (T[1, k - 1] ** 2 / pivot if k else 0.0)
-        residual *= length / pivot
-        if residual < tol:
+            subtract(new, dot(Q[earlier], new, m), Q[earlier])
+        T[1, k] = length = np.sqrt(dot(new, new, m))
+        T[2, k] = T[0, k] + kappa - (T[1, k - 1] ** 2 / T[2, k - 1] if k else 0.0)
+        T[3, k] = (T[3, k - 1] if k else 1.0) * length / T[2, k]
+        if T[3, k] < tol or k + 1 == m:
             return k + 1
         for i in range(m):
             new[i] /= length
-    return m
+    return 0
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #789be296
+@deferred()
 @kernel
 def _solve_shifted(T: Floats, size: int, kappas: Floats) -> Floats:
     """Solve (T + κI) x = (1, 0, ..., 0) for each κ; return one column for each."""
@@ -77,9 +77,11 @@ def solve_shifted(K: Floats, root: Floats, c: Floats, kappas: Floats, tol: float
     length = np.sqrt(c @ c)
     if length == 0:
         return np.zeros((len(kappas), len(c)))
-    Q, T = np.empty((len(c) + 1, len(c))), np.empty((2, len(c)))
+    Q, T = np.empty((len(c) + 1, len(c))), np.empty((4, len(c)))
     Q[0] = c / length
-    size = _lanczos(K, root, Q, T, kappas[-1], tol)
+    for part in pieces(len(c), K.size):
+        if size := _lanczos(K, root, Q, T, kappas[-1], tol, (part.start, part.stop)):
+            break
     return (length * _solve_shifted(T, size, kappas)).T @ Q[:size]
 
 # %% ../../nbs/method/machinery/03_ridge_path.ipynb #406a1a34

@@ -15,7 +15,7 @@ import pandas as pd
 from grlit.arrays import Floats, Ints, TableLike, blocks
 from grlit.inputs.options import check_choice, check_number
 from grlit.inputs.table import as_table
-from grlit.runtime.compiled import kernel
+from grlit.runtime.compiled import deferred, inner, kernel, loop_of
 
 # %% ../../nbs/method/02_scale.ipynb #00a65fe1
 QN_CONSTANT = 2.21914
@@ -33,10 +33,20 @@ def _finite_correction(counts: Ints) -> Floats:
     large = n / (n + np.where(n % 2, odd, even))
     return np.where(n > 12, large, _SMALL_SAMPLES[np.minimum(n, 12) - 2])
 
-# %% ../../nbs/method/02_scale.ipynb #514d4dba
-@kernel
-def _count_within(x: Floats, t: float) -> tuple[int, float, float]:
+# %% ../../nbs/method/02_scale.ipynb #41488bbb
+def count_within(x: Floats, t: float) -> tuple[int, float, float]:
     """Count the distances up to t in sorted x; also give the largest of them, and the next."""
+    last = len(x) - 1
+    own = partner = np.arange(len(x))
+    for step in 2 ** np.arange(last.bit_length())[::-1]:
+        further = np.minimum(partner + step, last)
+        partner = np.where(x[further] - x <= t, further, partner)
+    beyond = x[partner[partner < last] + 1] - x[partner < last]
+    return np.sum(partner - own), np.max(x[partner] - x), beyond.min(initial=np.inf)
+
+# %% ../../nbs/method/02_scale.ipynb #514d4dba
+@loop_of(count_within)
+def _count_loop(x: Floats, t: float) -> tuple[int, float, float]:
     count, below, above = 0, 0.0, np.inf
     lower, upper = 0, 1
     while upper < len(x):
@@ -50,7 +60,7 @@ def _count_within(x: Floats, t: float) -> tuple[int, float, float]:
     return count, below, above
 
 # %% ../../nbs/method/02_scale.ipynb #4fcf3685
-@kernel
+@inner
 def _qn_distance(x: Floats) -> float:
     """Return the k-th smallest distance between the cells of sorted x."""
     h = len(x) // 2 + 1
@@ -58,7 +68,7 @@ def _qn_distance(x: Floats) -> float:
     low, high = 0.0, x[len(x) // 4 + h - 1] - x[len(x) // 4]  # h cells hold k pairs
     t, last_t, last_count, sweeps = high / 3, 0.0, 0, 0
     while low < high:
-        count, below, above = _count_within(x, t)
+        count, below, above = count_within(x, t)
         if count >= k:
             high = below
         else:
@@ -71,6 +81,7 @@ def _qn_distance(x: Floats) -> float:
     return high
 
 # %% ../../nbs/method/02_scale.ipynb #a1d7a79b
+@deferred()
 @kernel
 def _qn_distances(ordered: Floats, counts: Ints) -> Floats:
     """Apply `_qn_distance` to the observed cells of each sorted row."""

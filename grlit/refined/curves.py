@@ -18,7 +18,7 @@ from grlit.cells.model import CellModel, Cells
 from grlit.cells.sheet import FARTHEST, Sheet
 from grlit.pickles.stored import record
 from grlit.refined.design import CURVE, LEVEL, LINE, MARK, Basis, Design, OneCell, typed_cells
-from grlit.runtime.compiled import lean_kernel
+from grlit.runtime.compiled import deferred, lean_kernel
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/terms/01_curves.ipynb #3077fb8c
@@ -39,12 +39,30 @@ CURVES = np.dtype(
     ]
 )
 
+# %% ../../nbs/refined/terms/01_curves.ipynb #8c1edcaf
+def add_splines(
+    z: Floats, weight: Floats, knots: Floats, shapes: Floats, first: Ints, out: Floats
+) -> None:
+    """Add weighted splines of row j of z to the rows `first[j]` + 1 to `first[j + 1]` of `out`."""
+    for j, t in enumerate(knots):
+        own = out[first[j] + 1 : first[j + 1]]
+        x = z[j].clip(t[0], t[PIECES + 1])
+        k = np.sum(x >= t[2 : PIECES + 1, None], axis=0)
+        up = x - t[k + 1]
+        down = t[k + 2] - x
+        low = weight[j] * down * down / ((up + down) * (t[k + 2] - t[k]))
+        high = weight[j] * up * up / ((up + down) * (t[k + 3] - t[k + 1]))
+        shape = shapes[j, :, : len(own)].T
+        own += (
+            low * shape[:, k] + (weight[j] - low - high) * shape[:, k + 1] + high * shape[:, k + 2]
+        )
+
 # %% ../../nbs/refined/terms/01_curves.ipynb #a9abe2e2
+@deferred(add_splines)
 @lean_kernel
 def _add_splines(
     z: Floats, weight: Floats, knots: Floats, shapes: Floats, first: Ints, out: Floats
 ) -> None:
-    """Add weighted splines of row j of z to the rows `first[j]` + 1 to `first[j + 1]` of `out`."""
     for j in range(len(z)):
         t = knots[j]
         start = first[j] + 1

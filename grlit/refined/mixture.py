@@ -18,7 +18,7 @@ from grlit.cells.sheet import FAR
 from grlit.inputs.rows import Rows
 from grlit.refined.design import Design, Equation
 from grlit.refined.family import LEAST_NOISE, least_squares
-from grlit.runtime.compiled import inline, lean_kernel
+from grlit.runtime.compiled import deferred, inline, lean_kernel
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/refined/12_mixture.ipynb #ab2f9527
@@ -61,6 +61,61 @@ class CellEffects:
         self.var = np.square(design.by_cell(design.sd, equation.coef), order="C")
         self.fitted = typed + np.einsum("ij,ij->i", self.proba, self.shift)  # from X alone
         self.middle, self.typical = middle_of(self.fitted[rows.counts > 0])
+
+# %% ../../nbs/refined/12_mixture.ipynb #30fb93dd
+def list_states(cells: Any, residual: Floats, noise: Floats) -> tuple[Any, ...]:
+    """Return each row's picks, which of them count, and which each state takes for wrong.
+
+    Then come each row's residual, variance and prior in each state.
+    """
+    q, shift, var = (own.astype(float) for own in cells)
+    doubt = (q + OUTSIDE) * (1 - q) * (shift**2 + var) * (q > 0)
+    picks = np.arange(len(q))[:, None], np.argsort(-doubt, axis=1, kind="stable")[:, :DOUBTFUL]
+    tried = doubt[picks] > TRIFLE * noise[:, None]
+    sets = np.arange(2 ** tried.shape[1]) >> np.arange(tried.shape[1])[:, None] & 1
+    picked = (q[picks] * tried)[..., None]
+    q[picks] *= ~tried  # one mean and one variance stand for both states of the others
+    e = (residual - np.vecdot(q, shift))[:, None] - (shift[picks] * tried) @ sets
+    v = (noise + np.vecdot(q, var + (1 - q) * shift**2))[:, None] + (var[picks] * tried) @ sets
+    return picks, tried, sets, e, v, np.where(sets, picked, 1 - picked).prod(axis=1)
+
+# %% ../../nbs/refined/12_mixture.ipynb #8217b7e9
+def explain_rows(
+    cells: Any, rows: Any, law: Any, span: Any, out: Floats, each: Floats, scratch: Any
+) -> tuple[float, float, float]:
+    """Weigh the explanations of a span of rows, and return the three sums of an `EStep`.
+
+    `out` gets each cell's posterior, plain and weighted by precision. `each` gets each row's
+    probability of a wrong response, and its weight in least squares. Only the twin needs `scratch`.
+    """
+    part = slice(*span)
+    residual, noise, y, counts, doubted = (own[part] for own in rows)
+    height, rate, centre, width = law
+    cells = [own[part] for own in cells]
+    picks, tried, sets, e, v, prior = list_states(cells, residual, noise)
+    inverse = 1 / (NU * v + e**2)
+    weight = prior * np.sqrt(NU * inverse) * (NU * v * inverse) ** (NU // 2)
+    precise = weight * noise[:, None] / v
+    right = weight.sum(axis=1)
+    wrong = rate * width / np.pi / (width**2 + (y - centre) ** 2) / ((1 - rate) * height)
+    scale = 1 / (right + wrong + 1e-300)
+    kept = wrong * (1 - doubted)
+    precision = precise.sum(axis=1) + kept + 1e-300
+
+    out[:, part] = cells[0]
+    q = cells[0][picks]
+    plain = (weight @ sets.T + q * wrong[:, None]) * scale[:, None]
+    weighted = (precise @ sets.T + q * kept[:, None]) / precision[:, None]
+    out[:, part][:, *picks] = np.where(tried, np.minimum([plain, weighted], 1), q)
+    size = np.vecdot(weight, e**2 / v) / (right + 1e-300) * (NU - 2) / NU
+    huber = np.where((size > HUBER**2) & (doubted != 0), HUBER / np.sqrt(size), 1)
+    least = 1e-12 * counts / np.maximum(1, 1e-4 * y**2)  # never 0, yet a far y has no pull
+    each[:, part] = wrong * scale, counts * scale * precision * huber + least
+    return (
+        counts @ np.log(height * (1 - rate) / scale),
+        (counts * scale) @ np.vecdot(precise, (NU + 1) * inverse * e**2 - 1),
+        (counts * scale) @ np.vecdot(precise, noise[:, None] / v),
+    )
 
 # %% ../../nbs/refined/12_mixture.ipynb #b3fbcc50
 @inline
@@ -127,15 +182,11 @@ def _weigh_states(states: Floats, count: int, noise: float) -> tuple[float, ...]
     return total, precision, excess, information, square
 
 # %% ../../nbs/refined/12_mixture.ipynb #05efcc39
+@deferred(explain_rows)
 @lean_kernel
 def _explain(
     cells: Any, rows: Any, law: Any, span: Any, out: Floats, each: Floats, scratch: Any
 ) -> tuple[float, float, float]:
-    """Weigh the explanations of a span of rows, and return the three sums of an `EStep`.
-
-    `out` gets each cell's posterior, plain and weighted by precision. `each` gets each row's
-    probability of a wrong response, and its weight in least squares.
-    """
     residual, noise, y, counts, doubted = rows
     _, picks, states = scratch
     prior = cells[0]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grlit.arrays import Floats, Ints, blocks
-from grlit.runtime.compiled import inline, kernel, lean_kernel
+from grlit.runtime.compiled import deferred, inline, lean_inner, lean_kernel, loop_of, subtract
 
 # %% ../../nbs/refined/17_sampler.ipynb #774cb1be
 SMALLEST = 3.0  # standard errors: a smaller effect cannot be told from none (tuned)
@@ -53,8 +53,226 @@ KEEP = 1e6  # log odds that force a column in, or out
 HOPELESS = 25.0  # a log likelihood this far below the best is not worth an exponential
 
 
+def state_weights(s: Any, q: Any, noise: float, d: Any, odds: Any, prior: Any) -> Floats:
+    """Return the weight of each column's state ±k at the place ±k; `odds` favours an effect.
+
+    `prior` holds the sizes, the ridges and each column's prior weights. All else are columns.
+    """
+    sizes, ridges, counts = prior
+    states = np.r_[: len(sizes), 1 - len(sizes) : 0]
+    size = np.abs(states)
+    share = 1 / (1 + s / (ridges[size] * d))
+    logs = -share * (q - s * np.sign(states) * sizes[size]) ** 2 / (2 * s * noise * d)
+    logs[:, :1] -= odds
+    logs -= logs.max(axis=1, keepdims=True)
+    weights = counts[:, size] * np.sqrt(share) * np.exp(logs)
+    weights[:, 1:] *= (logs[:, 1:] > -HOPELESS) / 2
+    return weights
+
+# %% ../../nbs/refined/17_sampler.ipynb #90a75eac
+class Chain(NamedTuple):
+    """Where the sampler stands, and what it was told."""
+
+    gram: Floats
+    table: Floats  # swept on the active columns; only their rows, and that of y, are kept up
+    pivots: Floats  # its diagonal
+    state: Ints
+    saved: Ints  # room for a copy of that, and for some weights
+    spare: Floats
+    tally: Floats  # classes × sizes: the prior weight, plus the columns that have each
+    members: Ints  # the number of active columns in each topic
+    sizes: Floats  # these two are as in `Prior`, and the rest as in `sample`
+    ridges: Floats
+    effects: Floats
+    odds: Floats
+    topics: Ints
+    classes: Ints
+
+# %% ../../nbs/refined/17_sampler.ipynb #2001a335
+def sweep_active(table: Floats, pivots: Floats, state: Ints, j: int, pivot: float) -> None:
+    """Sweep on column j, but keep up only the diagonal and the rows of y and the active columns."""
+    rows = np.append(state, 1).nonzero()[0]
+    row = table[j].copy()
+    factors = table[rows, j] / pivot
+    table[rows] -= factors[:, None] * row
+    table[rows, j] = factors * np.sign(pivot)
+    pivots -= row[:-1] ** 2 / pivot
+    table[j] = row / abs(pivot)
+    pivots[j] = table[j, j] = -1 / pivot
+
+
+def catch_up(gram: Floats, table: Floats, state: Ints, j: int) -> None:
+    """Bring the row of the inactive column j up to date."""
+    active = state.nonzero()[0]
+    table[j] = gram[j] - gram[j, active] @ table[active]
+    table[j, active] = table[active, j]
+
+# %% ../../nbs/refined/17_sampler.ipynb #c6ad20b4
+@lean_inner
+def _enter(chain: Chain, j: int, to: int) -> None:
+    """Sweep the table on the inactive column j, with the prior of a state."""
+    table = chain.table
+    pivots = chain.pivots
+    state = chain.state
+    p = len(pivots)
+    catch_up(chain.gram, table, state, j)
+    mean = np.sign(to) * chain.sizes[abs(to)]
+    ridge = chain.ridges[abs(to)] * chain.effects[j]
+    table[p, j] += ridge * mean
+    table[p, p] += ridge * mean * mean
+    table[j, p] = table[p, j]
+    sweep_active(table, pivots, state, j, max(pivots[j], 1e-12 * chain.gram[j, j]) + ridge)
+    state[j] = to
+
+# %% ../../nbs/refined/17_sampler.ipynb #9300f9cb
+@lean_inner
+def _move(chain: Chain, j: int, to: int) -> None:
+    """Put column j into another state."""
+    table = chain.table
+    pivots = chain.pivots
+    state = chain.state
+    p = len(pivots)
+    old = state[j]
+    chain.tally[chain.classes[j], abs(old)] -= 1
+    chain.tally[chain.classes[j], abs(to)] += 1
+    chain.members[chain.topics[j]] += int(to != 0) - int(old != 0)
+    if old and -pivots[j] * chain.gram[j, j] > 1e4:
+        for a in range(p):
+            chain.saved[a] = state[a]
+            state[a] = 0
+            pivots[a] = chain.gram[a, a]
+        for t in range(p + 1):
+            table[p, t] = chain.gram[p, t]
+        for a in range(p):
+            if chain.saved[a] and a != j:
+                _enter(chain, a, chain.saved[a])
+    elif old:
+        mean = np.sign(old) * chain.sizes[abs(old)]
+        ridge = chain.ridges[abs(old)] * chain.effects[j]
+        sweep_active(table, pivots, state, j, pivots[j])
+        state[j] = 0
+        pivots[j] = pivots[j] - ridge
+        table[p, j] -= ridge * mean
+        table[p, p] -= ridge * mean * mean
+    if to:
+        _enter(chain, j, to)
+
+# %% ../../nbs/refined/17_sampler.ipynb #e3950e31
+def draw(weights: Floats, uniform: Any) -> Any:
+    """Return the place at which the running sum of some weights passes `uniform`."""
+    sums = weights.cumsum(axis=-1)
+    return np.minimum((sums <= uniform).sum(axis=-1), sums.argmax(axis=-1))
+
+# %% ../../nbs/refined/17_sampler.ipynb #1214d1fb
+RESIZE_EVERY = 4  # scans; changing an effect's size costs as much as a move, and matters less
+
+
+def visit(
+    chain: Chain, start: int, scan: int, noise: float, room: float, draws: Floats, out: Floats
+) -> tuple[int, int]:
+    """Draw states from column `start` on; return the first column to change, or P, and its state.
+
+    If `out` has rows, add to them each column's probability, its coefficient's first two moments,
+    and its topic's probability.
+    """
+    p = len(chain.state)
+    j = np.arange(start, p)
+    old = chain.state[j]
+    is_in = old != 0
+    active = np.count_nonzero(chain.state)
+    d, odds, s, q = chain.effects[j], chain.odds[j], chain.pivots[j], chain.table[p, j]
+    barred = (odds <= -KEEP) | (s < ALIASED * chain.gram[j, j]) | (active >= room / 2)
+    is_open = is_in | (odds >= KEEP) | ~barred
+    ridge = chain.ridges[np.abs(old)] * d  # now find what s and q would be with the column out
+    q = np.where(is_in, -q / s - ridge * np.sign(old) * chain.sizes[np.abs(old)], q)[:, None]
+    s = np.maximum(np.where(is_in, -1 / s - ridge, s), 1e-12 * chain.gram[j, j])[:, None]
+
+    last = len(chain.sizes) - 1
+    states = np.r_[: last + 1, -last:0]
+    counts = chain.tally[chain.classes[j]] - (states[: last + 1] == np.abs(old)[:, None])
+    crowded = (odds - CROWDING * (active - is_in) / room)[:, None]
+    w = state_weights(s, q, noise, d[:, None], crowded, (chain.sizes, chain.ridges, counts))
+    w[odds >= KEEP] = states == last
+    w /= w.sum(axis=1, keepdims=True)
+    new = states[draw(w, draws[j, None])]
+    waits = is_in & (new != 0) & ((scan + j) % RESIZE_EVERY != 0)
+    changes = np.append(is_open & (new != old) & ~waits, True).argmax()
+    if len(out):
+        size = np.abs(states[1:])
+        ridge = chain.ridges[size] * d[:, None]
+        coef = (q + ridge * np.sign(states[1:]) * chain.sizes[size]) / (s + ridge)
+        inclusion = w[:, 1:].sum(axis=1)
+        second = np.vecdot(w[:, 1:], coef**2 + noise * d[:, None] / (s + ridge))
+        topic = np.where(chain.members[chain.topics[j]] > is_in, 1, inclusion)
+        seen = is_open[: changes + 1].nonzero()[0]
+        out[j[seen], :4] += np.array([inclusion, np.vecdot(w[:, 1:], coef), second, topic]).T[seen]
+    return start + int(changes), new[min(changes, len(j) - 1)]
+
+# %% ../../nbs/refined/17_sampler.ipynb #6f8cb612
+def offer(chain: Chain, j: int, size: int, noise: float, w: Floats) -> float:
+    """Write two weights for each column that may take j's place, one for each sign; sum them."""
+    p = len(chain.state)
+    is_free = (chain.state == 0) & (chain.pivots > ALIASED * chain.gram.diagonal()[:p])
+    competes = is_free & (chain.classes == chain.classes[j])
+    competes[j] = True
+    ridge = chain.ridges[size] * chain.effects
+    precision = np.maximum(chain.pivots, 0) + ridge
+    pull = ridge * chain.sizes[size]
+    gain = (chain.table[p, :p] + [pull, -pull]) ** 2 / precision - pull * chain.sizes[size]
+    logs = np.where(competes, gain / (2 * noise * chain.effects) + chain.odds, -np.inf)
+    logs -= logs.max()
+    weights = np.where(logs > -HOPELESS, np.exp(logs) * np.sqrt(ridge / precision), 0)
+    w[: 2 * p] = weights.T.ravel()
+    return weights.sum()
+
+# %% ../../nbs/refined/17_sampler.ipynb #ae348e62
+@loop_of(sweep_active)
+def _sweep_loop(table: Floats, pivots: Floats, state: Ints, j: int, pivot: float) -> None:
+    p = len(pivots)
+    inverse = 1 / pivot
+    table[j, j] = pivot
+    for a in range(p + 1):
+        if a != j and (a == p or state[a] != 0):
+            factor = table[a, j] * inverse
+            row = table[j]
+            other = table[a]
+            for t in range(p + 1):
+                other[t] -= factor * row[t]
+            other[j] = factor if pivot > 0 else -factor
+    for t in range(p):
+        pivots[t] -= table[j, t] * table[j, t] * inverse
+    for t in range(p + 1):
+        table[j, t] *= abs(inverse)
+    pivots[j] = table[j, j] = -inverse
+
+
+@loop_of(catch_up)
+def _catch_up_loop(gram: Floats, table: Floats, state: Ints, j: int) -> None:
+    row = table[j]
+    for t in range(len(row)):
+        row[t] = gram[j, t]
+    for a in range(len(state)):
+        if state[a]:
+            subtract(row, gram[j, a], table[a])
+    for a in range(len(state)):
+        if state[a]:
+            row[a] = table[a, j]
+
+
+@loop_of(draw)
+def _draw_loop(weights: Floats, uniform: float) -> int:
+    last = 0
+    for c in range(len(weights)):
+        if weights[c] > 0:
+            last = c
+            uniform = uniform - weights[c]
+            if uniform < 0:
+                break
+    return last
+
+# %% ../../nbs/refined/17_sampler.ipynb #b688c2f3
 @inline
-def weigh_states(
+def _weigh_states(
     s: float, q: float, noise: float, d: float, odds: float, prior: Any, w: Floats
 ) -> tuple[float, float, float]:
     """Write the weight of the state ±k to `w[±k]`; `odds` is added to the log odds of an effect.
@@ -88,130 +306,67 @@ def weigh_states(
             second += weight * (coef * coef + noise * d * inverse)
     return mass, first, second
 
-# %% ../../nbs/refined/17_sampler.ipynb #90a75eac
-class Chain(NamedTuple):
-    """Where the sampler stands, and what it was told."""
-
-    gram: Floats
-    table: Floats  # swept on the active columns; only their rows, and that of y, are kept up
-    pivots: Floats  # its diagonal
-    state: Ints
-    saved: Ints  # room for a copy of that
-    tally: Floats  # classes × sizes: the prior weight, plus the columns that have each
-    members: Ints  # the number of active columns in each topic
-    sizes: Floats  # these two are as in `Prior`, and the rest as in `sample`
-    ridges: Floats
-    effects: Floats
-    odds: Floats
-    topics: Ints
-    classes: Ints
-
-# %% ../../nbs/refined/17_sampler.ipynb #2001a335
-@inline
-def _sweep_active(table: Floats, pivots: Floats, state: Ints, j: int, pivot: float) -> None:
-    """Sweep on column j, but keep up only the diagonal and the rows of y and the active columns."""
-    p = len(pivots)
-    inverse = 1 / pivot
-    table[j, j] = pivot
-    for a in range(p + 1):
-        if a != j and (a == p or state[a] != 0):
-            factor = table[a, j] * inverse
-            row = table[j]
-            other = table[a]
-            for t in range(p + 1):
-                other[t] -= factor * row[t]
-            other[j] = factor if pivot > 0 else -factor
-    for t in range(p):
-        pivots[t] -= table[j, t] * table[j, t] * inverse
-    for t in range(p + 1):
-        table[j, t] *= abs(inverse)
-    pivots[j] = table[j, j] = -inverse
-
-# %% ../../nbs/refined/17_sampler.ipynb #c6ad20b4
-@lean_kernel
-def _enter(chain: Chain, j: int, to: int) -> None:
-    """Sweep the table on the inactive column j, with the prior of a state."""
-    table = chain.table
-    pivots = chain.pivots
+# %% ../../nbs/refined/17_sampler.ipynb #74671612
+@loop_of(visit)
+def _visit_loop(
+    chain: Chain, start: int, scan: int, noise: float, room: float, draws: Floats, out: Floats
+) -> tuple[int, int]:
     state = chain.state
-    row = chain.table[j]
-    p = len(pivots)
-    for t in range(p + 1):  # bring its row up to date
-        row[t] = chain.gram[j, t]
-    for a in range(p):
-        if state[a]:
-            factor = chain.gram[j, a]
-            other = table[a]
-            for t in range(p + 1):
-                row[t] -= factor * other[t]
-    for a in range(p):
-        if state[a]:
-            row[a] = table[a, j]
-    mean = np.sign(to) * chain.sizes[abs(to)]
-    ridge = chain.ridges[abs(to)] * chain.effects[j]
-    table[p, j] += ridge * mean
-    table[p, p] += ridge * mean * mean
-    row[p] = table[p, j]
-    _sweep_active(table, pivots, state, j, max(pivots[j], 1e-12 * chain.gram[j, j]) + ridge)
-    state[j] = to
+    p = len(state)
+    last = len(chain.sizes) - 1
+    w = chain.spare[: 2 * last + 1]
+    counts = chain.spare[len(w) :]
+    active = 0
+    for j in range(p):
+        active += state[j] != 0
+    for j in range(start, p):
+        old = state[j]
+        d = chain.effects[j]
+        odds = chain.odds[j]
+        s = chain.pivots[j]
+        q = chain.table[p, j]
+        kept = odds >= KEEP
+        if old:  # what s and q would be with the column out
+            ridge = chain.ridges[abs(old)] * d
+            s, q = -1 / s - ridge, -q / s - ridge * np.sign(old) * chain.sizes[abs(old)]
+        elif not kept and (odds <= -KEEP or s < ALIASED * chain.gram[j, j] or active >= room / 2):
+            continue
+        s = max(s, 1e-12 * chain.gram[j, j])
+        if kept:  # it takes the widest slab, and so is not shrunk
+            precision = s + chain.ridges[last] * d
+            new = last
+            inclusion = 1.0
+            first = q / precision
+            second = first * first + noise * d / precision
+        else:
+            for k in range(last + 1):
+                counts[k] = chain.tally[chain.classes[j], k] - (k == abs(old))
+            odds -= CROWDING * (active - (old != 0)) / room
+            prior = chain.sizes, chain.ridges, counts
+            mass, first, second = _weigh_states(s, q, noise, d, odds, prior, w)
+            total = mass + w[0]
+            inclusion = mass / total
+            first = first / total
+            second = second / total
+            new = draw(w, draws[j] * total)
+            new = new if new <= last else new - len(w)
+        if len(out):
+            out[j, 0] += inclusion
+            out[j, 1] += first
+            out[j, 2] += second
+            out[j, 3] += 1.0 if chain.members[chain.topics[j]] > (old != 0) else inclusion
+        if new != old and not (new and old and (scan + j) % RESIZE_EVERY):
+            return j, new
+    return p, 0
 
-# %% ../../nbs/refined/17_sampler.ipynb #9300f9cb
-@lean_kernel
-def _move(chain: Chain, j: int, to: int) -> None:
-    """Put column j into another state."""
-    table = chain.table
-    pivots = chain.pivots
-    state = chain.state
-    p = len(pivots)
-    old = state[j]
-    chain.tally[chain.classes[j], abs(old)] -= 1
-    chain.tally[chain.classes[j], abs(to)] += 1
-    chain.members[chain.topics[j]] += int(to != 0) - int(old != 0)
-    if old and -pivots[j] * chain.gram[j, j] > 1e4:
-        for a in range(p):
-            chain.saved[a] = state[a]
-            state[a] = 0
-            pivots[a] = chain.gram[a, a]
-        for t in range(p + 1):
-            table[p, t] = chain.gram[p, t]
-        for a in range(p):
-            if chain.saved[a] and a != j:
-                _enter(chain, a, chain.saved[a])
-    elif old:
-        mean = np.sign(old) * chain.sizes[abs(old)]
-        ridge = chain.ridges[abs(old)] * chain.effects[j]
-        _sweep_active(table, pivots, state, j, pivots[j])
-        state[j] = 0
-        pivots[j] = pivots[j] - ridge
-        table[p, j] -= ridge * mean
-        table[p, p] -= ridge * mean * mean
-    if to:
-        _enter(chain, j, to)
-
-# %% ../../nbs/refined/17_sampler.ipynb #e3950e31
-@inline
-def draw(weights: Floats, uniform: float) -> int:
-    """Return the place at which the running sum of the weights passes `uniform`."""
-    last = 0
-    for c in range(len(weights)):
-        if weights[c] > 0:
-            last = c
-            uniform = uniform - weights[c]
-            if uniform < 0:
-                break
-    return last
-
-# %% ../../nbs/refined/17_sampler.ipynb #6f8cb612
-@inline
-def _swap(chain: Chain, j: int, noise: float, uniform: float, w: Floats) -> None:
-    """Take column j out, and draw the free column and the sign that get an effect of its size."""
+# %% ../../nbs/refined/17_sampler.ipynb #ba6c8194
+@loop_of(offer)
+def _offer_loop(chain: Chain, j: int, size: int, noise: float, w: Floats) -> float:
     p = len(chain.state)
-    size = abs(chain.state[j])
     own = chain.classes[j]
     mean = chain.sizes[size]
     top = -np.inf
     total = 0.0
-    _move(chain, j, 0)
     for k in range(p):
         w[2 * k] = w[2 * k + 1] = -np.inf
         free = chain.state[k] == 0 and chain.pivots[k] > ALIASED * chain.gram[k, k]
@@ -230,75 +385,47 @@ def _swap(chain: Chain, j: int, noise: float, uniform: float, w: Floats) -> None
     for k in range(2 * p):
         w[k] = math.exp(w[k] - top) * math.sqrt(w[2 * p + k // 2]) if w[k] > top - HOPELESS else 0.0
         total += w[k]
-    k = draw(w[: 2 * p], uniform * total)
-    _move(chain, k // 2, -size if k % 2 else size)
+    return total
 
 # %% ../../nbs/refined/17_sampler.ipynb #f35b7dd5
-RESIZE_EVERY = 4  # scans; changing an effect's size costs as much as a move, and matters less
-
-
-@kernel
+@deferred()
+@lean_kernel
 def _scan(chain: Chain, room: float, least: float, draws: Floats, burn: int, out: Floats) -> None:
     """Scan once for each row of `draws`, and add all but the first `burn` scans to `out`."""
     p = len(chain.state)
-    last = len(chain.sizes) - 1
     state = chain.state
-    w = np.empty(2 * last + 1)
-    counts = np.empty(last + 1)
-    offers = np.empty(3 * p)
-    active = 0
-    for j in range(p):
-        active += state[j] != 0
+    w = chain.spare
     for scan in range(len(draws)):
         noise = max(chain.table[p, p], least) / draws[scan, p]
-        for j in range(p):
-            old = state[j]
-            d = chain.effects[j]
-            odds = chain.odds[j]
-            s = chain.pivots[j]
-            q = chain.table[p, j]
-            kept = odds >= KEEP
-            if old:  # what s and q would be with the column out
-                ridge = chain.ridges[abs(old)] * d
-                s, q = -1 / s - ridge, -q / s - ridge * np.sign(old) * chain.sizes[abs(old)]
-            elif not kept and (
-                odds <= -KEEP or s < ALIASED * chain.gram[j, j] or active >= room / 2
-            ):
-                continue  # half of the rows are left to estimate the noise
-            s = max(s, 1e-12 * chain.gram[j, j])
-            if kept:  # it takes the widest slab, and so is not shrunk
-                precision = s + chain.ridges[last] * d
-                new = last
-                inclusion = 1.0
-                first = q / precision
-                second = first * first + noise * d / precision
-            else:
-                for k in range(last + 1):
-                    counts[k] = chain.tally[chain.classes[j], k] - (k == abs(old))
-                odds -= CROWDING * (active - (old != 0)) / room
-                prior = chain.sizes, chain.ridges, counts
-                mass, first, second = weigh_states(s, q, noise, d, odds, prior, w)
-                total = mass + w[0]
-                inclusion = mass / total
-                first = first / total
-                second = second / total
-                new = draw(w, draws[scan, j] * total)
-                new = new if new <= last else new - len(w)
-            if scan >= burn:
-                out[j, 0] += inclusion
-                out[j, 1] += first
-                out[j, 2] += second
-                out[j, 3] += 1.0 if chain.members[chain.topics[j]] > (old != 0) else inclusion
-            if new != old and not (new and old and (scan + j) % RESIZE_EVERY):
-                active += int(new != 0) - int(old != 0)
+        sums = out[: p * (scan >= burn)]
+        j = -1
+        while j + 1 < p:
+            j, new = visit(chain, j + 1, scan, noise, room, draws[scan], sums)
+            if j < p:
                 _move(chain, j, new)
+        active = 0.0
+        for j in range(p):
+            w[j] = state[j] != 0
+            active += w[j]
         if active:
-            for j in range(p):
-                offers[j] = state[j] != 0
-            j = draw(offers[:p], draws[scan, p + 1] * active)
-            _swap(chain, j, noise, draws[scan, p + 2], offers)
-        for j in range(p if scan >= burn else 0):
-            out[j, 4] += chain.table[p, j] if state[j] else 0.0
+            j = draw(w[:p], draws[scan, p + 1] * active)
+            size = abs(state[j])
+            _move(chain, j, 0)
+            total = offer(chain, j, size, noise, w)
+            k = draw(w[: 2 * p], draws[scan, p + 2] * total)
+            _move(chain, k // 2, -size if k % 2 else size)
+        for j in range(len(sums)):
+            if state[j]:
+                out[j, 4] += chain.table[p, j]
+
+
+@deferred()
+@lean_kernel
+def _start(chain: Chain, columns: Ints, states: Ints) -> None:
+    """Put some columns into their first states, unless they are aliased."""
+    for k, j in enumerate(columns):
+        if chain.pivots[j] > ALIASED * chain.gram[j, j]:
+            _move(chain, j, states[k])
 
 # %% ../../nbs/refined/17_sampler.ipynb #55b76b84
 @dataclass(frozen=True)
@@ -367,12 +494,12 @@ def sample(
     state, saved, members = np.zeros((3, p), np.int64)
     pivots = gram.diagonal()[:p].copy()
     told = prior.sizes, prior.ridges, effects, odds, topics, classes
-    chain = Chain(gram, gram.copy(), pivots, state, saved, tally, members, *told)
-    for j in np.flatnonzero(start).tolist():
-        size = abs(start[j]) * (abs(start[j]) <= 2 * prior.sizes.max())
-        nearest = int(np.abs(size - prior.sizes[1:]).argmin()) + 1
-        if pivots[j] > ALIASED * gram[j, j]:
-            _move(chain, j, nearest if start[j] > 0 else -nearest)
+    spare = np.empty(3 * max(p, len(prior.sizes)))
+    chain = Chain(gram, gram.copy(), pivots, state, saved, spare, tally, members, *told)
+    active = np.flatnonzero(start)
+    size = np.abs(start[active]) * (np.abs(start[active]) <= 2 * prior.sizes.max())
+    nearest = np.abs(size[:, None] - prior.sizes[1:]).argmin(axis=1) + 1
+    _start(chain, active, np.where(start[active] > 0, nearest, -nearest))
     least = max(least, 1e-14 * gram[p, p], 1e-30)
     done = 0
     burn = scans // 5

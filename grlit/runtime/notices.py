@@ -32,11 +32,11 @@ def interactive() -> bool:
 # %% ../../nbs/support/runtime/03_notices.ipynb #087e0c3e
 @cache
 def announce_compiling() -> None:
-    """Explain the wait of a first fit."""
+    """Explain the wait for the compiler."""
     if interactive():
         tqdm.write(
-            "grlit is compiling its loops for this machine. Only the first fit has to wait "
-            "for that: later ones reuse the result.",
+            "grlit is compiling its loops for this machine. That happens once: later fits "
+            "reuse the result.",
             sys.stderr,
         )
 

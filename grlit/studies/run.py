@@ -28,7 +28,6 @@ import grlit
 from grlit import DDC, GRALasso, RefinedGRALasso
 from grlit.baselines import ALasso, Lasso, MMALasso, RLars, SparseLTS, SparseShootingS
 from grlit.inputs.options import check_choice, check_jobs, check_number
-from grlit.runtime.compiled import raise_interrupt
 from grlit.runtime.notices import user_level
 from grlit.runtime.threads import one_blas_thread, run_tasks
 from grlit.studies.results import KEY, Key, ResultsFile, as_frame, is_machine_error, key_of
@@ -50,7 +49,6 @@ def _fit_one(name: str, estimator: Any, scenario: Scenario, replicate: int, seed
             row["seconds"] = time.perf_counter() - start
             row |= measure(model, scenario, int(test_seed)) | {"error": ""}
         except Exception as error:
-            raise_interrupt(error)
             row["final"] = not is_machine_error(error)
             row |= dict.fromkeys(MEASURES, np.nan) | {"seconds": time.perf_counter() - start}
             row["error"] = " ".join(f"{type(error).__name__}: {error}".split())[:500]

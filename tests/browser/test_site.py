@@ -44,7 +44,8 @@ FAULTS = r"""() => {
       const hinted = getComputedStyle(box, "::before").content.includes("Scroll");
       if (hinted !== box.scrollWidth > box.clientWidth + 1)
         faults["no hint"].push(box.textContent.trim().slice(0, 30));
-      if (table.scrollWidth > table.clientWidth + 1 && getComputedStyle(table).overflowX != "visible")
+      const clips = getComputedStyle(table).overflowX != "visible";
+      if (clips && table.scrollWidth > table.clientWidth + 1)
         faults["no hint"].push("it scrolls inside its box");
     }
     return faults;
