@@ -17,7 +17,7 @@ from scipy.ndimage import median_filter
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints
 from grlit.cells.links import ALL_PAIRS, ROWS_EACH, least_gain, unit_length
-from grlit.cells.sheet import HUGE, IQR_TO_SD, SAMPLE
+from grlit.cells.sheet import HUGE, IQR_TO_SD, SAMPLE, no_gaps
 from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/14_formulas.ipynb #c43b97e5
@@ -184,7 +184,7 @@ def partial_squares(cross: Floats, gram: Floats, sources: Ints) -> Floats:
 def close_fits(targets: Floats, features: Floats, active: Ints) -> Iterator[Ints]:
     """Yield each active column that some others predict closely, followed by those."""
     p, n = features.shape
-    bounded = np.nan_to_num(features).clip(-3, 3).astype(np.float32)
+    bounded = no_gaps(features).clip(-3, 3).astype(np.float32)
     unit_length(bounded)
     gram = bounded @ bounded.T
     members = active[:, None]
@@ -192,7 +192,7 @@ def close_fits(targets: Floats, features: Floats, active: Ints) -> Iterator[Ints
     kept = np.abs(residual) < OUTLYING
     for left in reversed(range(1 + min(MOST_SOURCES, n // ROWS_EACH, p - 1))):
         size = quantiles(np.abs(residual), [HOLDS])
-        scaled = np.nan_to_num(residual / (size + 1e-30)).clip(-2, 2).astype(np.float32)
+        scaled = no_gaps(residual / (size + 1e-30)).clip(-2, 2).astype(np.float32)
         unit_length(scaled)
         match = partial_squares(scaled @ bounded.T, gram, members[:, 1:])
         np.put_along_axis(match, members, 0, axis=1)

@@ -100,7 +100,7 @@ def link_columns(
         own = linked[part]
         listed = np.column_stack([own, short[own]])
         if whole is None:
-            gram = (rows := features[listed]) @ rows.mT
+            gram = (rows := features.take(listed, axis=0)) @ rows.mT
         else:
             gram = whole.take(listed[:, :, None] * len(whole) + listed[:, None])
         plain = gram[:, 0, 1:] * (short[own] >= 0)

@@ -230,10 +230,11 @@ def choose_scales(links: Links, scores: Singles, z: Singles, doubt: Singles, law
     n = z.shape[1]
     tables = links.tables
     inputs = links.inputs
+    close = np.flatnonzero((tables[:, 0, 0] < CLOSE) & np.isnan(laws.levels[:, 0]))
     seen = np.isfinite(z).astype(np.float32)
-    together = pick(seen @ seen.T, links.source[inputs]) >= (1 - SHOULDER) * seen.sum(1)[:, None]
-    complete = (together | (inputs < 0)).all(axis=1)  # or the fit would hold in some rows only
-    close = np.flatnonzero((tables[:, 0, 0] < CLOSE) & np.isnan(laws.levels[:, 0]) & complete)
+    together = pick(seen[close] @ seen.T, links.source[inputs[close]])
+    complete = together >= (1 - SHOULDER) * seen[close].sum(axis=1, keepdims=True)
+    close = close[(complete | (inputs[close] < 0)).all(axis=1)]  # or it would fit some rows only
     if not len(close):
         return links
     listed = np.column_stack([close, inputs[close]])

@@ -23,7 +23,7 @@ from grlit.cells.knowledge import facts_of, limits_in
 from grlit.cells.links import NEIGHBOURS
 from grlit.cells.mistakes import SWAPPED, Kinds
 from grlit.cells.model import CellModel, Cells, snapped
-from grlit.cells.posterior import FOLLOWS, FOR_BOUNDS, FOR_COLUMN, FOR_ROW
+from grlit.cells.posterior import FOLLOWS, FOR_BOUNDS, FOR_COLUMN, FOR_ROW, marked
 from grlit.cells.sheet import FAR, HUGE
 from grlit.cells.spelling import Misspelt, Spellings, find_misspelt, learn_spellings
 from grlit.cells.together import following, recompute, with_followers, with_sources
@@ -108,14 +108,14 @@ def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
     proba = report.proba
     unit = np.zeros(layout.width)
     unit[layout.numeric] = model.unit[: len(layout.numeric)]
-    i, j = np.nonzero(proba > LEAST_BLAME)
+    i, j = marked(proba > LEAST_BLAME)
     value = report.values[i, j]
     stays = np.abs(report.suggestion[i, j] - value) <= NEAR_ZERO * unit[j] * (value == 0)
     stays &= ~np.isin(report.kind[i, j], [FOR_BOUNDS, FOLLOWS])
     proba[i[stays], j[stays]] = 0
     if model.sizes is not None:
-        i, j = np.nonzero(np.isin(report.kind, model.kinds.whole_row))
-        proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min")
+        i, j = marked(np.isin(report.kind, model.kinds.whole_row))
+        proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min") if len(i) else 0
     if not model.formulas:
         return
     follows = (report.kind == FOLLOWS) | np.isnan(report.values)

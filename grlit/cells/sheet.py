@@ -124,7 +124,7 @@ class Ranks(ByColumn):
         return cells
 
 # %% ../../nbs/cells/machinery/01_sheet.ipynb #4ef0aa6f
-def no_gaps(z: Singles) -> Singles:
+def no_gaps(z: NDArray[Entry]) -> NDArray[Entry]:
     """Put 0 in the place of the missing cells, in a fifth of the time of `np.nan_to_num`."""
     return np.where(np.isnan(z), np.float32(0), z)
 
