@@ -73,10 +73,9 @@ def subset_lassos(
     """
     out = np.empty((len(subsets), len(y) + 1))
     converged = True
-    for own in pieces(
-        len(subsets), 1000 * Xt.size
-    ):  # so that one piece of sweeps nearly always does
-        runs = pieces(SWEEPS, (own.stop - own.start) * Xt.size)
+    work = len(Xt) * subsets.shape[1]  # of a sweep
+    for own in pieces(len(subsets), SWEEPS * work + Xt.size):
+        runs = pieces(SWEEPS, work)  # more than one only if a piece is a single subset
         stops = ((tol, part.stop - part.start) for part in runs)
         converged &= any(
             _fit_subsets(Xt, y, subsets[own], lam, betas[own], stop, out[own]) for stop in stops

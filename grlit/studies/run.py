@@ -34,6 +34,15 @@ from grlit.studies.results import KEY, Key, ResultsFile, as_frame, is_machine_er
 from grlit.studies.scenarios import MEASURES, Scenario, measure, read_scenarios, stream
 from grlit.studies.settings import Row, seeded_copy, settings_of, warn_of_changes
 
+# %% ../../nbs/studies/runner/04_run.ipynb #330edf8c
+def raise_interrupt(error: BaseException) -> None:
+    """Raise the `KeyboardInterrupt` that led to an error, if one did: compiled code may wrap it."""
+    chain = [error]
+    while (earlier := chain[-1].__cause__ or chain[-1].__context__) and earlier not in chain:
+        if isinstance(earlier, KeyboardInterrupt):
+            raise earlier from None
+        chain.append(earlier)
+
 # %% ../../nbs/studies/runner/04_run.ipynb #3fbff621
 def _fit_one(name: str, estimator: Any, scenario: Scenario, replicate: int, seed: int) -> Row:
     """Fit one method to one replicate, and return its scores or its error."""
@@ -49,6 +58,7 @@ def _fit_one(name: str, estimator: Any, scenario: Scenario, replicate: int, seed
             row["seconds"] = time.perf_counter() - start
             row |= measure(model, scenario, int(test_seed)) | {"error": ""}
         except Exception as error:
+            raise_interrupt(error)
             row["final"] = not is_machine_error(error)
             row |= dict.fromkeys(MEASURES, np.nan) | {"seconds": time.perf_counter() - start}
             row["error"] = " ".join(f"{type(error).__name__}: {error}".split())[:500]

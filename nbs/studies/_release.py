@@ -1,7 +1,10 @@
-"""Print some timings of whichever grlit is on the path: measure; rows; columns; value."""
+"""Time whichever grlit is on the path, and print: estimator; rows; columns; seconds.
 
+With an estimator's name, this times its first fit. With none, it times warm fits.
+"""
+
+import sys
 import timeit
-import tracemalloc
 from functools import partial
 
 from threadpoolctl import threadpool_limits
@@ -21,19 +24,14 @@ def draw(n: int, p: int) -> tuple:
     return contaminate(X, 0.05, 6, relative=False, random_state=0), y
 
 
+NAMES = "GRALasso", "CellCleaner", "RefinedGRALasso", "AdditiveGRALasso"
+REPEATS = {(100, 20): 20, (100, 200): 10, (1000, 1000): 2, (40_000, 100): 2, (78, 24_481): 1}
+
 with threadpool_limits(1):
-    X, y = load_boston()
-    first = seconds(partial(lambda: grlit.AdditiveGRALasso().fit(X, y).predict(X)), 1)
-    print(f"first AdditiveGRALasso fit and prediction, seconds;506;9;{first}")
-    for n, p, repeat in [(100, 200, 25), (1000, 1000, 3), (40_000, 100, 3)]:
+    for name in sys.argv[1:]:
+        X, y = load_boston()
+        print(name, *X.shape, seconds(partial(getattr(grlit, name)().fit, X, y), 1), sep=";")
+    for (n, p), repeat in [] if sys.argv[1:] else REPEATS.items():
         X, y = draw(n, p)
-        for name in ("CellCleaner", "RefinedGRALasso", "AdditiveGRALasso"):
-            warm = seconds(partial(getattr(grlit, name)().fit, X, y), repeat)
-            print(f"warm {name} fit, seconds;{n};{p};{warm}")
-    for n, p in [(200_000, 20), (78, 24_481)]:
-        X, y = draw(n, p)
-        tracemalloc.start()
-        grlit.AdditiveGRALasso().fit(X, y)
-        peak = tracemalloc.get_traced_memory()[1] / X.nbytes
-        tracemalloc.stop()
-        print(f"AdditiveGRALasso's peak memory, copies of X;{n};{p};{peak}")
+        for name in NAMES:
+            print(name, n, p, seconds(partial(getattr(grlit, name)().fit, X, y), repeat), sep=";")

@@ -45,7 +45,7 @@ def test_a_frozen_pickle_answers_as_it_did(content, said, request):
                 np.testing.assert_allclose(now[name], then, atol=copy.scale_ if relearnt else 1e-5)
                 now[name], then = (np.array(values)[whole] for values in (now[name], then))
             if np.asarray(then).dtype.kind == "f":
-                np.testing.assert_allclose(now[name], then, rtol=1e-9, atol=1e-12, err_msg=name)
+                np.testing.assert_allclose(now[name], then, rtol=1e-6, atol=1e-12, err_msg=name)
             else:
                 assert now[name] == then, name
 

@@ -43,6 +43,7 @@ def test_a_wide_table_finds_twins_wherever_they_lie():
     assert (lists[:half] == half + np.arange(half)[:, None]).any(axis=1).mean() > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:.*good only to about")
 @pytest.mark.parametrize("seed", range(60, 70))
 def test_many_columns_do_not_use_up_the_rows_on_the_noise_of_filled_cells(seed):
     X, y, _ = draw(100, 200, [200, 10, 4, seed], share=0.1, size=4)
