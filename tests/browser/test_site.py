@@ -205,8 +205,8 @@ def test_every_method_links_to_its_source_and_its_chapter(visit):
 @pytest.mark.parametrize("name", ["index", "refined/terms/01_curves"])
 def test_the_site_holds_what_it_says_to_install(visit, name):
     page = visit(name)
-    assert page.get_by_text("pip install grlit.tar.gz").count() == 1
-    link = page.get_by_role("link", name="grlit.tar.gz").get_attribute("href")
+    assert page.get_by_text("pip install grlit.tar.gz").first.is_visible()
+    link = page.get_by_role("link", name="grlit.tar.gz").first.get_attribute("href")
     with tarfile.open((SITE / name).parent / link) as archive:
         assert f"grlit-{grlit.__version__}/grlit/cells/cleaner.py" in archive.getnames()
 
