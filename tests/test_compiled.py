@@ -69,6 +69,16 @@ def test_a_twin_runs_until_its_kernel_is_worth_it_or_on_disk(run, tmp_path):
     assert run(then=compiles) == (2, 0)
 
 
+def test_a_caller_may_foretell_long_work(monkeypatch):
+    monkeypatch.setattr(compiled, "PATIENCE", 4)
+    twins = compiled.Twins(lambda size: "kernel", lambda size: "twin")
+    assert twins(0) == "twin"
+    twins.last = 0.01
+    for calls, runs in [(300, "twin"), (10**12, "kernel")]:
+        compiled.expect(twins, calls)
+        assert twins(0) == runs
+
+
 def test_a_numba_without_the_private_classes_still_compiles(run, tmp_path):
     assert run("import numba.core.caching as c; del c.CompileResultCacheImpl; ") == (1, 0)
     assert not list(tmp_path.rglob("*.nbi"))

@@ -8,12 +8,21 @@ __all__ = []
 # %% ../../nbs/refined/17_sampler.ipynb #df936d45
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from grlit.arrays import Floats, Ints, blocks
-from grlit.runtime.compiled import deferred, inline, lean_inner, lean_kernel, loop_of, subtract
+from grlit.runtime.compiled import (
+    deferred,
+    expect,
+    inline,
+    lean_inner,
+    lean_kernel,
+    loop_of,
+    subtract,
+)
 
 # %% ../../nbs/refined/17_sampler.ipynb #774cb1be
 SMALLEST = 3.0  # standard errors: a smaller effect cannot be told from none (tuned)
@@ -53,13 +62,19 @@ KEEP = 1e6  # log odds that force a column in, or out
 HOPELESS = 25.0  # a log likelihood this far below the best is not worth an exponential
 
 
+@cache
+def all_states(count: int) -> Ints:
+    """List the states of so many sizes, none included, with ±k at the place ±k."""
+    return np.r_[:count, 1 - count : 0]
+
+
 def state_weights(s: Any, q: Any, noise: float, d: Any, odds: Any, prior: Any) -> Floats:
     """Return the weight of each column's state ±k at the place ±k; `odds` favours an effect.
 
     `prior` holds the sizes, the ridges and each column's prior weights. All else are columns.
     """
     sizes, ridges, counts = prior
-    states = np.r_[: len(sizes), 1 - len(sizes) : 0]
+    states = all_states(len(sizes))
     size = np.abs(states)
     share = 1 / (1 + s / (ridges[size] * d))
     logs = -share * (q - s * np.sign(states) * sizes[size]) ** 2 / (2 * s * noise * d)
@@ -176,37 +191,40 @@ def visit(
     and its topic's probability.
     """
     p = len(chain.state)
-    j = np.arange(start, p)
+    j = slice(start, p)
+    whole = chain.gram.diagonal()[j]
     old = chain.state[j]
     is_in = old != 0
     active = np.count_nonzero(chain.state)
     d, odds, s, q = chain.effects[j], chain.odds[j], chain.pivots[j], chain.table[p, j]
-    barred = (odds <= -KEEP) | (s < ALIASED * chain.gram[j, j]) | (active >= room / 2)
+    barred = (odds <= -KEEP) | (s < ALIASED * whole) | (active >= room / 2)
     is_open = is_in | (odds >= KEEP) | ~barred
     ridge = chain.ridges[np.abs(old)] * d  # now find what s and q would be with the column out
     q = np.where(is_in, -q / s - ridge * np.sign(old) * chain.sizes[np.abs(old)], q)[:, None]
-    s = np.maximum(np.where(is_in, -1 / s - ridge, s), 1e-12 * chain.gram[j, j])[:, None]
+    s = np.maximum(np.where(is_in, -1 / s - ridge, s), 1e-12 * whole)[:, None]
 
     last = len(chain.sizes) - 1
-    states = np.r_[: last + 1, -last:0]
+    states = all_states(last + 1)
     counts = chain.tally[chain.classes[j]] - (states[: last + 1] == np.abs(old)[:, None])
     crowded = (odds - CROWDING * (active - is_in) / room)[:, None]
     w = state_weights(s, q, noise, d[:, None], crowded, (chain.sizes, chain.ridges, counts))
     w[odds >= KEEP] = states == last
     w /= w.sum(axis=1, keepdims=True)
     new = states[draw(w, draws[j, None])]
-    waits = is_in & (new != 0) & ((scan + j) % RESIZE_EVERY != 0)
-    changes = np.append(is_open & (new != old) & ~waits, True).argmax()
+    waits = is_in & (new != 0) & ((scan + np.arange(start, p)) % RESIZE_EVERY != 0)
+    changes = (is_open & (new != old) & ~waits).nonzero()[0]
+    first = int(changes[0]) if len(changes) else len(old)
     if len(out):
-        size = np.abs(states[1:])
-        ridge = chain.ridges[size] * d[:, None]
-        coef = (q + ridge * np.sign(states[1:]) * chain.sizes[size]) / (s + ridge)
-        inclusion = w[:, 1:].sum(axis=1)
-        second = np.vecdot(w[:, 1:], coef**2 + noise * d[:, None] / (s + ridge))
-        topic = np.where(chain.members[chain.topics[j]] > is_in, 1, inclusion)
-        seen = is_open[: changes + 1].nonzero()[0]
-        out[j[seen], :4] += np.array([inclusion, np.vecdot(w[:, 1:], coef), second, topic]).T[seen]
-    return start + int(changes), new[min(changes, len(j) - 1)]
+        seen = is_open[: first + 1].nonzero()[0]
+        w, d = w[seen, 1:], d[seen, None]
+        ridge = chain.ridges[size := np.abs(states[1:])] * d
+        precision = s[seen] + ridge
+        coef = (q[seen] + ridge * (np.sign(states[1:]) * chain.sizes[size])) / precision
+        inclusion = w.sum(axis=1)
+        second = np.vecdot(w, coef**2 + noise * d / precision)
+        topic = np.where(chain.members[chain.topics[start + seen]] > is_in[seen], 1, inclusion)
+        out[start + seen, :4] += np.array([inclusion, np.vecdot(w, coef), second, topic]).T
+    return start + first, new[min(first, len(old) - 1)]
 
 # %% ../../nbs/refined/17_sampler.ipynb #6f8cb612
 def offer(chain: Chain, j: int, size: int, noise: float, w: Floats) -> float:
@@ -507,6 +525,7 @@ def sample(
     sizes = np.bincount(topics)
     sums: list[Floats] = [np.zeros(len(sizes))]
     while done < scans or (done < most and (error := sampling_error(sums)) > PRECISION):
+        expect(_scan, (min(most, done * (error / PRECISION) ** 2) - done) / BETWEEN)
         draws = rng.random((min(5 * BETWEEN, max(scans, most) - done), p + 3))
         draws[:, p] = rng.chisquare(max(n - 1, 1), len(draws))
         for part in blocks(len(draws), 1, BETWEEN):  # between these, Python can hear Ctrl-C

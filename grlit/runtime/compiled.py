@@ -116,7 +116,8 @@ class Twins:
         self.fast = fast
         self.plain = plain or getattr(fast, "py_func", fast)
         self.needs = needs or fast
-        self.seconds = 0.0
+        self.seconds = 0.0  # of the twin's calls in all, and of its last
+        self.last = 0.0
 
     @cached_property
     def is_ready(self) -> bool:
@@ -135,8 +136,15 @@ class Twins:
         start = perf_counter()
         with np.errstate(all="ignore"):  # as in a kernel
             result = self.plain(*arguments)
-        self.seconds += perf_counter() - start
+        self.last = perf_counter() - start
+        self.seconds += self.last
         return result
+
+
+def expect(twins: Any, calls: float) -> None:
+    """Say that about so many more calls will come, each like the last."""
+    if twins.seconds + calls * twins.last > PATIENCE:
+        twins.is_ready = True
 
 
 def deferred(plain: Any = None, needs: Any = None) -> Callable[[Function], Function]:
