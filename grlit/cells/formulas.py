@@ -17,7 +17,7 @@ from scipy.ndimage import median_filter
 
 from grlit.arrays import HANDFUL, Bools, Floats, Ints
 from grlit.cells.links import ALL_PAIRS, ROWS_EACH, least_gain, unit_length
-from grlit.cells.sheet import HUGE, IQR_TO_SD, SAMPLE, no_gaps
+from grlit.cells.sheet import HUGE, IQR_TO_SD, SAMPLE, no_gaps, pick
 from grlit.pickles.stored import record
 
 # %% ../../nbs/cells/14_formulas.ipynb #c43b97e5
@@ -108,8 +108,8 @@ def formula_text(formula: Formula, names: Sequence[str]) -> str:
 # %% ../../nbs/cells/14_formulas.ipynb #c080cc28
 def quantiles(rows: Floats, shares: list[float]) -> Floats:
     """Return some quantiles of each row, without its gaps."""
-    places = np.outer(np.sum(~np.isnan(rows), axis=1) - 1, shares)
-    return np.take_along_axis(np.sort(rows), np.rint(places).astype(int), axis=1)
+    places = (rows.shape[1] - 1 - np.isnan(rows).sum(axis=1, keepdims=True)) * np.array(shares)
+    return pick(np.sort(rows), np.maximum(np.rint(places).astype(int), 0))
 
 
 def centre_and_spread(columns: Floats) -> tuple[Floats, Floats]:
@@ -175,9 +175,9 @@ def partial_squares(cross: Floats, gram: Floats, sources: Ints) -> Floats:
     among = gram[sources[:, :, None], sources[:, None]] + 1e-5 * np.eye(
         sources.shape[1], dtype="f4"
     )
-    slopes = np.linalg.inv(among) @ gram[sources]
-    left = 1 - np.sum(slopes * gram[sources], axis=1)
-    cross = cross - (np.take_along_axis(cross, sources, axis=1)[:, None] @ slopes)[:, 0]
+    slopes = np.linalg.inv(among) @ (own := gram[sources])
+    left = 1 - np.sum(slopes * own, axis=1)
+    cross = cross - (pick(cross, sources)[:, None] @ slopes)[:, 0]
     return cross**2 / left.clip(1e-4)
 
 

@@ -88,10 +88,10 @@ def plain_score(z: Floats, laws: Laws, j: int) -> Floats:
 
 # %% ../../nbs/cells/02_marginals.ipynb #2119a73b
 def follow_map(
-    x: Singles, columns: Ints, law: tuple[Floats, ...], forward: bool, y: Singles, slope: Singles
+    x: Singles, columns: Ints, law: tuple[Singles, ...], forward: bool, y: Singles, slope: Singles
 ) -> None:
     """Write g and g′, or only the inverse of g, for rows of values that belong to some columns."""
-    xs, ys, tails, growth = law
+    xs, ys, tails, growth = (own.astype(float) for own in law)
     j = columns[:, None]
     passed = np.sum(x[:, None] >= xs[columns, :, None], axis=1)
     k = np.maximum(passed - 1, 0)
@@ -110,7 +110,7 @@ def follow_map(
 def _follow_map(
     x: Singles,
     columns: Ints,
-    law: tuple[Floats, ...],
+    law: tuple[Singles, ...],
     forward: bool,
     y: Singles,
     derivative: Singles,
@@ -123,26 +123,28 @@ def _follow_map(
                 passed += x[a, i] >= xs[j, knot]
             k = max(passed - 1, 0)
             side = passed // KNOTS
-            d = x[a, i] - xs[j, k]
+            left = np.float64(xs[j, k])
+            low = np.float64(ys[j, k])
+            d = x[a, i] - left
             if 0 < passed < KNOTS:
-                derivative[a, i] = (ys[j, k + 1] - ys[j, k]) / max(xs[j, k + 1] - xs[j, k], 1e-12)
-                y[a, i] = ys[j, k] + d * derivative[a, i]
+                derivative[a, i] = (ys[j, k + 1] - low) / max(xs[j, k + 1] - left, 1e-12)
+                y[a, i] = low + d * derivative[a, i]
                 continue
-            b = slope[j, side]
-            c = growth[j, side]
+            b = np.float64(slope[j, side])
+            c = np.float64(growth[j, side])
             if forward:
                 derivative[a, i] = 1 / (b + c * abs(d))
                 beyond = math.log((b + c * abs(d)) / b) / c
             else:
                 beyond = b * math.expm1(c * abs(d)) / c
-            y[a, i] = ys[j, k] + math.copysign(beyond, d)
+            y[a, i] = low + math.copysign(beyond, d)
 
 # %% ../../nbs/cells/02_marginals.ipynb #dac27fe6
 def _map(x: Any, laws: Laws, j: Places, forward: bool) -> tuple[Singles, Singles]:
     """Run the kernel on a vector with a j for each value, or a matrix with one for each row."""
     rows = np.array(x if x.ndim == 2 else x[:, None], np.float32, order="C")
     ends = (laws.knots, laws.scores) if forward else (laws.scores, laws.knots)
-    law = tuple(own.astype(float) for own in (*ends, laws.slope, laws.growth))
+    law = tuple(map(np.array, (*ends, laws.slope, laws.growth)))
     out = np.empty((2, *rows.shape), "f4")
     _follow_map(rows, j.ravel().astype(np.int64), law, forward, out[0], out[1])
     return out[0].reshape(x.shape), out[1].reshape(x.shape)

@@ -108,14 +108,16 @@ def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
     proba = report.proba
     unit = np.zeros(layout.width)
     unit[layout.numeric] = model.unit[: len(layout.numeric)]
-    i, j = marked(proba > LEAST_BLAME)
+    may_stay = (report.suggestion == report.values) | (report.values == 0)
+    i, j = marked(may_stay & (proba > LEAST_BLAME))
     value = report.values[i, j]
     stays = np.abs(report.suggestion[i, j] - value) <= NEAR_ZERO * unit[j] * (value == 0)
     stays &= ~np.isin(report.kind[i, j], [FOR_BOUNDS, FOLLOWS])
     proba[i[stays], j[stays]] = 0
-    if model.sizes is not None:
-        i, j = marked(np.isin(report.kind, model.kinds.whole_row))
-        proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min") if len(i) else 0
+    in_unit = np.any([report.kind.T == kind for kind in model.kinds.whole_row], axis=0)
+    if model.sizes is not None and in_unit.any():
+        j, i = marked(in_unit)
+        proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min")
     if not model.formulas:
         return
     follows = (report.kind == FOLLOWS) | np.isnan(report.values)

@@ -261,13 +261,15 @@ def mend(model: Any, sheet: Sheet, columns: Ints, slip: RowSlip, out: dict[str, 
 # %% ../../nbs/cells/15_together.ipynb #2e4a313d
 def nearly_empty(laws: Laws, sheet: Sheet, columns: Ints) -> Bools:
     """Mark the ordinary amounts of some columns in the rows whose amounts are mostly 0."""
-    ends = np.array([laws.low, laws.high, laws.zero, laws.step, laws.spread])[:, :, None]
     is_amount = np.isnan(laws.levels[:, 0]) & (laws.low >= laws.zero) & (laws.zero_share < 0.5)
+    marked = np.zeros((len(columns), len(sheet.rows)), bool)
+    if not is_amount.any():
+        return marked
+    ends = np.array([laws.low, laws.high, laws.zero, laws.step, laws.spread])[:, :, None]
     small = np.flatnonzero(is_amount & ~stands_apart(laws.zero[:, None], *ends)[:, 0])
     zeros = np.sum(sheet.z[small] == laws.zero[small, None], axis=0)
     rows = np.flatnonzero(zeros > max(is_amount.sum() / 2, 3))
     z = sheet.z[np.ix_(columns, rows)]
-    marked = np.zeros((len(columns), len(zeros)), bool)
     marked[:, rows] = ~np.isnan(z) & ~stands_apart(z, *ends[:, columns])
     marked[~is_amount[columns]] = False
     return marked
