@@ -82,6 +82,41 @@ def test_frequencies_are_repeated_rows_and_groups_undo_that():
     assert_agree(sampled, expected.params, expected.model.fit(groups=rows).bse, rtol=0.02)
 
 
+@both
+def test_survival_is_near_the_truth_despite_wrong_cells(cls):
+    X, y = cohort(n=2000)
+    model = cls().fit(contaminate(X, 0.05, 8, random_state=0), y)
+    found = model.predict_survival(X, [0, 0.3, 1])
+    truth = np.exp(-np.outer(np.exp(X.a + 0.5 * X.b), [0, 0.3, 1]))
+    assert model.selected_ == ["a", "b"] and np.abs(found - truth).mean(axis=None) < 0.02
+    assert found.index.equals(X.index) and list(found) == [0, 0.3, 1]
+    assert abs(model.predict(X).mean()) < 0.05
+    with pytest.warns(UserWarning, match="unknown, and is given as NaN"):
+        assert model.predict_survival(X[:1], [y.time.max(), 99]).isna().sum().tolist() == [0, 1]
+    with pytest.raises(ValueError, match="times must be 0 or more"):
+        model.predict_survival(X, [-1])
+
+
+@both
+def test_with_no_effect_survival_is_that_of_nelson_and_aalen(cls):
+    X, y = cohort()
+    model, first = cls(penalty_factor=np.full(4, np.inf)).fit(X, y), y.sort_values("time")
+    hazard = np.cumsum(first.event / np.arange(600, 0, -1))
+    np.testing.assert_allclose(model.predict_survival(X[:1], first.time).iloc[0], np.exp(-hazard))
+    assert model.score(X, y) == 0.5 and model.summary().empty
+
+
+@both
+@settings(max_examples=3, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 1000))
+def test_only_the_order_of_the_times_matters(cls, seed):
+    X, y = cohort(seed, 200)
+    other = y.assign(time=np.log1p(y.time) * 365).sample(frac=1, random_state=seed)
+    with warnings.catch_warnings(action="ignore"):
+        first, second = cls().fit(X, y), cls().fit(X.loc[other.index], other)
+    np.testing.assert_allclose(first.predict(X), second.predict(X), atol=0.02)
+
+
 @settings(deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.floats(0, 1e100), st.booleans()), min_size=1))
 def test_a_time_and_its_event_are_read_as_they_are(pairs):
