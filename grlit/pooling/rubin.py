@@ -22,7 +22,9 @@ from grlit.inputs.table import listing
 LEAST_P = 1e-300  # a smaller p-value would underflow, and read as exactly 0
 
 
-def rubin_table(estimates: Floats, within: Floats, freedom: float, level: float) -> pd.DataFrame:
+def rubin_table(
+    estimates: Floats, within: Floats, freedom: float | Floats, level: float
+) -> pd.DataFrame:
     """Pool m × k estimates, whose mean variances and complete-data degrees of freedom are given."""
     check_number("level", level, 0, 1, strict=True)
     m = len(estimates)
@@ -113,8 +115,8 @@ class PooledResult:
         The estimates of each fit, with a column for each term.
     within : ndarray
         The mean of the fits' covariance matrices.
-    freedom : float
-        The degrees of freedom that a complete table would give.
+    freedom : float or array
+        The degrees of freedom that a complete table would give: for all terms, or for each.
 
     See Also
     --------
@@ -133,7 +135,7 @@ class PooledResult:
 
     estimates: pd.DataFrame
     within: Floats
-    freedom: float
+    freedom: float | Floats
 
     @property
     def params(self) -> pd.Series:
@@ -181,9 +183,9 @@ class PooledResult:
         """
         vector, label = read_contrast(weights, self.estimates.columns)
         within = np.array([max(vector @ self.within @ vector, 0)])
-        table = rubin_table(
-            self.estimates.to_numpy() @ vector[:, None], within, self.freedom, level
-        )
+        each = np.full(len(vector), self.freedom, float)
+        freedom = each.min(where=vector != 0, initial=each.max(initial=1))
+        table = rubin_table(self.estimates.to_numpy() @ vector[:, None], within, freedom, level)
         return with_ratios(table.set_axis([label]), ratio)
 
     def __repr__(self) -> str:

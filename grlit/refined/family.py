@@ -197,6 +197,7 @@ def judge_responses(rows: Rows, fitted: Floats | None = None) -> Floats:
 
 # %% ../../nbs/refined/11_family.ipynb #b4ed4783
 ITERATIONS = 100  # at most; an ordinary fit takes about five
+SWINGING = 20  # steps; after so many, one that turns back is a swing about the answer
 LONGEST_STEP = 2.0  # of a row's fit: the quadratic is a poor guide further out
 FARTHEST_FIT = 30.0  # on the scale of the link; no weight underflows within this
 
@@ -213,13 +214,18 @@ def newton(
 
     `propose` takes the present fits and equation, and returns the next equation and its weights.
     """
-    for _ in range(ITERATIONS):
+    damping = 1.0
+    last = 0 * fitted
+    for count in range(ITERATIONS):
         new, weight = propose(fitted, equation)
         step = new.predict(X, offset) - fitted
         moves = np.abs(step[weight > 0])
         if moves.max() < 1e-5 if exact else np.average(step**2, weights=weight) < 1e-3**2:
             return new
-        share = min(1, LONGEST_STEP / np.quantile(moves + 1e-300, 0.99))
+        if not exact and count >= SWINGING and weight @ (step * last) < 0:
+            damping /= 2
+        last = step
+        share = damping * min(1, LONGEST_STEP / np.quantile(moves + 1e-300, 0.99))
         fitted = fitted + share * step
         equation = replace(new, coef=equation.coef + share * (new.coef - equation.coef))
     if exact:

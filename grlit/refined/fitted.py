@@ -42,6 +42,7 @@ class Slopes:
     pooled: Ints | None = None  # the expanded columns of the following, after any intercept
     draws: Floats | None = None  # the estimates from each plausible table
     within: Floats | None = None  # and their mean covariance
+    freedoms: Floats | None = None  # each term's own, which are fewer if it rests on few groups
 
 
 @record("shapes")

@@ -134,13 +134,15 @@ def find_slopes(fit: Fit, effects: Effects, reading: Reading, treatment: int | N
     filled = estimates_of(fit.problem, work, fit.averages, places)
     warn_of_slopes(fit, reading, columns, filled, treatment)
     is_pooled, drawn = drawn_estimates(fit, work.pool[places])
+    units = filled.units[np.append(True, is_pooled)]
+    freedoms = np.full(len(units), freedom) if groups is None else np.minimum(freedom, 2 * units)
     tables = drawn or [filled, filled]  # two that agree pool to just that one
     draws = np.array([own.mean for own in tables])
     within = np.mean([own.covariance for own in tables], axis=0)
     estimate = filled.mean[1:].copy()
     error = filled.error[1:].copy()
     if drawn:
-        pooled = rubin_table(draws, within.diagonal(), freedom, 0.95)[1:]
+        pooled = rubin_table(draws, within.diagonal(), freedoms, 0.95)[1:]
         estimate[is_pooled] = pooled.estimate
         error[is_pooled] = pooled.std_error
     first = int(rows.response.event is not None)  # Cox's model has no intercept
@@ -163,6 +165,7 @@ def find_slopes(fit: Fit, effects: Effects, reading: Reading, treatment: int | N
         pooled=columns[is_pooled],
         draws=draws[:, first:],
         within=within[first:, first:],
+        freedoms=freedoms[first:],
     )
 
 
@@ -176,7 +179,8 @@ def pooled_slopes(fitted: FittedRegression[Slopes]) -> PooledResult:
     if fitted.response.event is None:
         names.insert(0, "(intercept)" if "intercept" in labels else "intercept")
     draws = pd.DataFrame(slopes.draws, columns=as_index(names))
-    return PooledResult(draws, slopes.within, slopes.freedom)
+    freedom = slopes.freedom if slopes.freedoms is None else slopes.freedoms
+    return PooledResult(draws, slopes.within, freedom)
 
 
 def tally(fitted: FittedRegression[Slopes]) -> dict[str, Floats]:

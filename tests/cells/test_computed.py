@@ -174,6 +174,17 @@ def test_a_treatments_interval_covers(form, wrong, runs, least):
     assert covered >= least
 
 
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_newtons_steps_settle_though_a_repair_makes_them_swing():
+    rng, X = np.random.default_rng([15, 1]), people(15, 400)[["age"]]
+    push = (X.age - 50) / 11 + (X.age**2 - np.mean(X.age**2)) / (X.age**2).std()
+    t = push / 2 > rng.logistic(size=400)
+    X = X.assign(age=X.age.mask(X.index < 1, 10 * X.age + 5), t=t, weight=people(15, 400).weight)
+    X = X[["age", "weight", "t"]].assign(c=FORMS["square"])
+    model = RefinedGRALasso(treatment="t").fit(X, rng.normal(t + push))
+    assert model.params_["t"] == pytest.approx(1, abs=0.35)
+
+
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.sampled_from([-2, -1, 1, 2]), st.sampled_from([1e-6, 1, 1e9]))
 def test_whatever_is_repaired_a_product_that_held_still_holds(seed, power, unit):
