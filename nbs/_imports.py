@@ -45,7 +45,7 @@ def exported_by(cells: list[str]) -> dict[str, tuple[str, str]]:
 
 def is_exported(code: str) -> bool:
     """Say whether a cell belongs to the notebook's module."""
-    return bool(re.search(r"^#\| (export|default_exp)", code, re.MULTILINE))
+    return bool(re.search(r"^# ?\| *(export|default_exp)", code, re.MULTILINE))
 
 
 def imports_for(cells: list[str], shown: list[str]) -> str:

@@ -127,7 +127,7 @@ def fold_label(cell: Cell) -> str | None:
         return "imports"
     if re.fullmatch(r"\s*use_style\(\)\s*(rng = .*)?\s*", rest):
         return "set-up"
-    if re.search(r"^# ?\| *export", "".join(cell["source"]), flags=re.MULTILINE):
+    if is_exported("".join(cell["source"])):
         return export_label(code) or ("code" if "hide-input" in tags else None)
     if "plt.subplots" in code:
         return "code of the figure"

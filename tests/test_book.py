@@ -118,7 +118,9 @@ def test_a_download_holds_what_its_notebook_reads(notebook, files, tmp_path):
         assert (folder / name).read_bytes() == (path.parent / name).read_bytes()
     *cells, last = cells_of(folder / path.name)
     for own, original in zip(cells, cells_of(path), strict=True):
-        assert own == original or own["cell_type"] == "markdown"
+        if original["cell_type"] == "markdown":
+            original["source"] = DOWNLOAD["without_links"]("".join(original["source"]))
+        assert own == original
     assert "pip install grlit.tar.gz" in last["source"]
     assert ("GRLIT_RECOMPUTE=1 jupyter execute" in last["source"]) == bool(files)
 

@@ -154,6 +154,11 @@ def rank_scores(ranked: Bools, ranks: Ranks) -> Singles:
     return table.take(halves - 1, mode="clip") * ranked
 
 # %% ../../nbs/cells/08_learning.ipynb #59ee0b6a
+LOPSIDED = (
+    2  # the upper fence over the lower: a round number well above the 1 of a symmetric column
+)
+
+
 def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, Bools, Singles]:
     """Return the cells that their columns doubt, the codes, the islands, and the rank scores."""
     scores = np.empty_like(sheet.z)
@@ -166,7 +171,7 @@ def first_look(sheet: Sheet, ranks: Ranks, wrong: Bools) -> tuple[Bools, Bools, 
         coded = find_codes(x, z, ranked, own)
         lower, upper, spread = fences(z, usable := ranked & ~coded, own)
         near = usable & (x < 0) & (z > (own.zero - spread)[:, None]) & (own.ties == 1)
-        is_signed = (near.sum(axis=1) >= HANDFUL) & (upper > -2 * lower)
+        is_signed = (near.sum(axis=1) >= HANDFUL) & (upper > -LOPSIDED * lower)
         lower = np.where(is_signed, np.minimum(lower, own.zero - FENCE * spread), lower)
         far = usable & ~is_common(own) & ((z < lower[:, None]) | (z > upper[:, None]))
         ranked[coded] = ~is_among(x[coded], CODES)  # no row can explain a 999

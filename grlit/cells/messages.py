@@ -14,7 +14,7 @@ import numpy as np
 
 from grlit.arrays import Bools, Floats, Ints, Singles, blocks
 from grlit.cells.sheet import ByColumn
-from grlit.runtime.compiled import Twins, deferred, inline, kernel, lean_kernel
+from grlit.runtime.compiled import deferred, inline, kernel, lean_kernel, loop_of
 from grlit.runtime.threads import TASK_CELLS, map_threads
 
 # %% ../../nbs/cells/04_messages.ipynb #38ee5466
@@ -91,7 +91,7 @@ def weigh_row(v: Floats, given: Floats, odds: Floats, neighbours: Ints, tables: 
     return found.T
 
 # %% ../../nbs/cells/04_messages.ipynb #140e3f9a
-def plain_sweep(table: Floats, size: int, j: int) -> None:
+def sweep(table: Floats, size: int, j: int) -> None:
     """Sweep a symmetric table, or a stack of them, on entry j; a second sweep undoes the first."""
     row = table[..., j, :size].copy()
     pivot = row[..., j, None]
@@ -112,7 +112,7 @@ def likeliest(tables: Floats, given: Floats, out: Bools) -> tuple[Floats, Floats
     j, i = np.nonzero(out.any(axis=0))  # in all other rows, A is the table itself
     own = tables[j]
     for s, marked in enumerate(out[:, j, i], 1):
-        plain_sweep(part := own[marked], len(pull), s)
+        sweep(part := own[marked], len(pull), s)
         own[marked] = part
     left = given[:, j, i] * out[:, j, i]
     cross[:, j, i] = own[:, 0].T
@@ -174,8 +174,8 @@ def pass_messages(
         result[columns] = (odds[columns] / (odds[columns] + without + 1e-30)).swapaxes(0, 1)
 
 # %% ../../nbs/cells/04_messages.ipynb #eb034035
-@lean_kernel
-def _sweep(table: Floats, size: int, j: int) -> None:
+@loop_of(sweep)
+def _sweep_loop(table: Floats, size: int, j: int) -> None:
     pivot = table[j, j]
     for s in range(size):
         if s != j:
@@ -186,9 +186,6 @@ def _sweep(table: Floats, size: int, j: int) -> None:
     for s in range(size):
         table[j, s] = table[s, j]
     table[j, j] = -1 / pivot
-
-
-sweep = Twins(_sweep, plain_sweep)
 
 # %% ../../nbs/cells/04_messages.ipynb #0fdb0fa2
 @lean_kernel
@@ -218,7 +215,7 @@ def _find_likeliest(table: Singles, size: int, n: int, near: Floats, own: Floats
                 own[s, t] = table[s, t]
         for s in range(1, size):
             if doubt[s, i] > 0.5:
-                _sweep(own, size, s)
+                sweep(own, size, s)
         for s in range(size):
             total = -given[s, i] if s and doubt[s, i] > 0.5 else 0.0
             for t in range(1, size):

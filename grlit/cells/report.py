@@ -114,9 +114,8 @@ def make_consistent(report: Report, model: CellModel, layout: Layout) -> None:
     stays = np.abs(report.suggestion[i, j] - value) <= NEAR_ZERO * unit[j] * (value == 0)
     stays &= ~np.isin(report.kind[i, j], [FOR_BOUNDS, FOLLOWS])
     proba[i[stays], j[stays]] = 0
-    in_unit = np.any([report.kind.T == kind for kind in model.kinds.whole_row], axis=0)
-    if model.sizes is not None and in_unit.any():
-        j, i = marked(in_unit)
+    if model.sizes is not None:
+        j, i = marked(np.any([report.kind.T == kind for kind in model.kinds.whole_row], axis=0))
         proba[i, j] = pd.Series(proba[i, j]).groupby(i).transform("min")
     if not model.formulas:
         return

@@ -259,6 +259,9 @@ def mend(model: Any, sheet: Sheet, columns: Ints, slip: RowSlip, out: dict[str, 
         out[name][np.searchsorted(columns, cells), slip.row] = found[name]
 
 # %% ../../nbs/cells/15_together.ipynb #2e4a313d
+MANY_ZEROS = 3  # in one row: so many are still ordinary (tuned on the Rotterdam cohort)
+
+
 def nearly_empty(laws: Laws, sheet: Sheet, columns: Ints) -> Bools:
     """Mark the ordinary amounts of some columns in the rows whose amounts are mostly 0."""
     is_amount = np.isnan(laws.levels[:, 0]) & (laws.low >= laws.zero) & (laws.zero_share < 0.5)
@@ -268,7 +271,7 @@ def nearly_empty(laws: Laws, sheet: Sheet, columns: Ints) -> Bools:
     ends = np.array([laws.low, laws.high, laws.zero, laws.step, laws.spread])[:, :, None]
     small = np.flatnonzero(is_amount & ~stands_apart(laws.zero[:, None], *ends)[:, 0])
     zeros = np.sum(sheet.z[small] == laws.zero[small, None], axis=0)
-    rows = np.flatnonzero(zeros > max(is_amount.sum() / 2, 3))
+    rows = np.flatnonzero(zeros > max(is_amount.sum() / 2, MANY_ZEROS))
     z = sheet.z[np.ix_(columns, rows)]
     marked[:, rows] = ~np.isnan(z) & ~stands_apart(z, *ends[:, columns])
     marked[~is_amount[columns]] = False

@@ -65,6 +65,9 @@ def column_names(layout: Layout, names: pd.Index) -> list[Hashable]:
     return labels
 
 # %% ../../nbs/refined/03_linear.ipynb #1adf3708
+FREEDOM_EACH = 2  # for each group that a term rests on (tuned, on three treated of thirty)
+
+
 def coefficients(effects: Effects) -> tuple[Floats, float]:
     """Return the coefficient of each expanded column, and the intercept, in the data's units."""
     predictor = effects.predictor
@@ -135,7 +138,9 @@ def find_slopes(fit: Fit, effects: Effects, reading: Reading, treatment: int | N
     warn_of_slopes(fit, reading, columns, filled, treatment)
     is_pooled, drawn = drawn_estimates(fit, work.pool[places])
     units = filled.units[np.append(True, is_pooled)]
-    freedoms = np.full(len(units), freedom) if groups is None else np.minimum(freedom, 2 * units)
+    freedoms = np.full(len(units), freedom)
+    if groups is not None:
+        freedoms = np.minimum(freedoms, FREEDOM_EACH * units)
     tables = drawn or [filled, filled]  # two that agree pool to just that one
     draws = np.array([own.mean for own in tables])
     within = np.mean([own.covariance for own in tables], axis=0)
@@ -172,15 +177,14 @@ def find_slopes(fit: Fit, effects: Effects, reading: Reading, treatment: int | N
 def pooled_slopes(fitted: FittedRegression[Slopes]) -> PooledResult:
     """Return the intercept and the selected terms in the form that `pool` gives."""
     slopes = fitted.summary
-    if slopes.pooled is None or slopes.within is None:
+    if slopes.pooled is None or slopes.within is None or slopes.freedoms is None:
         raise AttributeError("This model was stored without its covariance. Fit it again.")
     labels = column_names(fitted.layout, fitted.names)
     names = [labels[k] for k in slopes.pooled]
     if fitted.response.event is None:
         names.insert(0, "(intercept)" if "intercept" in labels else "intercept")
     draws = pd.DataFrame(slopes.draws, columns=as_index(names))
-    freedom = slopes.freedom if slopes.freedoms is None else slopes.freedoms
-    return PooledResult(draws, slopes.within, freedom)
+    return PooledResult(draws, slopes.within, slopes.freedoms)
 
 
 def tally(fitted: FittedRegression[Slopes]) -> dict[str, Floats]:

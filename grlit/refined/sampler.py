@@ -92,8 +92,8 @@ class Chain(NamedTuple):
     table: Floats  # swept on the active columns; only their rows, and that of y, are kept up
     pivots: Floats  # its diagonal
     state: Ints
-    saved: Ints  # room for a copy of that, and for some weights
-    spare: Floats
+    saved: Ints  # room for a copy of that
+    spare: Floats  # and for some weights
     tally: Floats  # classes × sizes: the prior weight, plus the columns that have each
     members: Ints  # the number of active columns in each topic
     sizes: Floats  # these two are as in `Prior`, and the rest as in `sample`
@@ -252,11 +252,8 @@ def _sweep_loop(table: Floats, pivots: Floats, state: Ints, j: int, pivot: float
     for a in range(p + 1):
         if a != j and (a == p or state[a] != 0):
             factor = table[a, j] * inverse
-            row = table[j]
-            other = table[a]
-            for t in range(p + 1):
-                other[t] -= factor * row[t]
-            other[j] = factor if pivot > 0 else -factor
+            subtract(table[a], factor, table[j])
+            table[a, j] = factor if pivot > 0 else -factor
     for t in range(p):
         pivots[t] -= table[j, t] * table[j, t] * inverse
     for t in range(p + 1):
@@ -436,15 +433,6 @@ def _scan(chain: Chain, room: float, least: float, draws: Floats, burn: int, out
             if state[j]:
                 out[j, 4] += chain.table[p, j]
 
-
-@deferred()
-@lean_kernel
-def _start(chain: Chain, columns: Ints, states: Ints) -> None:
-    """Put some columns into their first states, unless they are aliased."""
-    for k, j in enumerate(columns):
-        if chain.pivots[j] > ALIASED * chain.gram[j, j]:
-            _move(chain, j, states[k])
-
 # %% ../../nbs/refined/17_sampler.ipynb #55b76b84
 @dataclass(frozen=True)
 class Averages:
@@ -514,10 +502,11 @@ def sample(
     told = prior.sizes, prior.ridges, effects, odds, topics, classes
     spare = np.empty(3 * max(p, len(prior.sizes)))
     chain = Chain(gram, gram.copy(), pivots, state, saved, spare, tally, members, *told)
-    active = np.flatnonzero(start)
-    size = np.abs(start[active]) * (np.abs(start[active]) <= 2 * prior.sizes.max())
-    nearest = np.abs(size[:, None] - prior.sizes[1:]).argmin(axis=1) + 1
-    _start(chain, active, np.where(start[active] > 0, nearest, -nearest))
+    for j in np.flatnonzero(start).tolist():
+        size = abs(start[j]) * (abs(start[j]) <= 2 * prior.sizes.max())
+        nearest = int(np.abs(size - prior.sizes[1:]).argmin()) + 1
+        if pivots[j] > ALIASED * gram[j, j]:
+            _move(chain, j, nearest if start[j] > 0 else -nearest)
     least = max(least, 1e-14 * gram[p, p], 1e-30)
     done = 0
     burn = scans // 5
